@@ -1,0 +1,1 @@
+"""Watches systems of interacting variables, and says which one left its prediction."""
