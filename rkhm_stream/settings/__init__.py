@@ -1,0 +1,18 @@
+"""Every setting, with its default."""
+
+from msgspec import field
+
+from rkhm_stream.settings.input import InputSettings
+from rkhm_stream.settings.kafka import KafkaSettings
+from rkhm_stream.settings.monitor import AlertSettings, ModelSettings, VariableSettings
+from rkhm_stream.settings.section import Section
+from rkhm_stream.settings.service import ServiceSettings
+
+
+class Settings(Section, frozen=True):
+    model: ModelSettings = field(default_factory=ModelSettings)
+    alerts: AlertSettings = field(default_factory=AlertSettings)
+    variables: dict[str, VariableSettings] = field(default_factory=dict)
+    input: InputSettings = field(default_factory=InputSettings)
+    kafka: KafkaSettings = field(default_factory=KafkaSettings)
+    service: ServiceSettings = field(default_factory=ServiceSettings)
