@@ -1,0 +1,1 @@
+"""Verdicts on their way out: messages, files, metrics and pages."""

@@ -1,0 +1,42 @@
+"""Verdicts and alerts with known contents, so that outputs are tested apart from the model."""
+
+import numpy as np
+
+from rkhm_stream.monitor.verdicts import Alert, Culprit, Status, Verdicts
+from rkhm_stream.readings import SECOND
+
+NOON = 1_714_564_800 * SECOND  # 2024-05-01T12:00:00Z
+
+
+def verdicts(values, variables=("flow", "pressure"), system="pump", first=0, **changes):
+    """Calm verdicts, a second apart, that expect each value to be 1 more than it is."""
+    values = np.array(values, float)
+    count = len(values)
+    fields = {
+        "times": NOON + (first + np.arange(count)) * SECOND,
+        "status": np.full(count, Status.OK, np.uint8),
+        "score": np.full(count, 0.25),
+        "alert": np.zeros(count, bool),
+        "value": values,
+        "expected": values + 1,
+        "low": values - 2,
+        "high": values + 4,
+        "error": values * 0 + 0.5,
+        "variable_score": values * 0 + 0.125,
+        "alerts": (),
+    }
+    return Verdicts(system, tuple(variables), **fields | changes)
+
+
+def alert(started=0, ended=None, variable="flow", **changes):
+    fields = {
+        "id": f"alert-{started}",
+        "kind": "anomaly",
+        "system": "pump",
+        "started": NOON + started * SECOND,
+        "ended": None if ended is None else NOON + ended * SECOND,
+        "score": 3.5,
+        "variables": (Culprit(variable, 3.5, 12.0, 32.0, 31.1, 32.9),),
+        "summary": f"{variable} is 12.0, expected 31.1 to 32.9",
+    }
+    return Alert(**fields | changes)
