@@ -1,0 +1,1 @@
+"""Readings to verdicts and alerts, for one system."""
