@@ -1,0 +1,1 @@
+"""A simulated plant, streamed through a broker and the real service."""
