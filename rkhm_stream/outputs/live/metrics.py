@@ -57,7 +57,7 @@ def exposition(fleet: Fleet) -> bytes:
     lines = _Lines()
     views = fleet.views()
     for view in views:
-        system = f"system={_quoted(view.name)}"
+        system = f"system={quoted(view.name)}"
         _add_system(lines, system, view)
         _add_alerts(lines, system, view)
         _add_variables(lines, system, view)
@@ -101,13 +101,13 @@ def _add_system(lines: _Lines, system: str, view: SystemView) -> None:
     for name, value in values.items():
         lines.add(name, [system], [value])
     skipped = view.skipped
-    reasons = [f"{system},reason={_quoted(reason)}" for reason in skipped]
+    reasons = [f"{system},reason={quoted(reason)}" for reason in skipped]
     lines.add("rkhm_skipped_readings_total", reasons, skipped.values())
 
 
 def _add_alerts(lines: _Lines, system: str, view: SystemView) -> None:
     def labels(series: Iterable[tuple[str, str]]) -> list[str]:
-        return [f'{system},kind="{kind}",variable={_quoted(name)}' for kind, name in series]
+        return [f'{system},kind="{kind}",variable={quoted(name)}' for kind, name in series]
 
     # The marks are read last, as they are written first.
     is_open = {series: 1 for series, _ in view.alerts.open.values()}
@@ -128,7 +128,7 @@ def _add_variables(lines: _Lines, system: str, view: SystemView) -> None:
         return
     reporting = set(view.variables).difference(view.silent)
     shown = [column for column, name in enumerate(last.variables) if name in reporting]
-    labels = [f"{system},variable={_quoted(last.variables[column])}" for column in shown]
+    labels = [f"{system},variable={quoted(last.variables[column])}" for column in shown]
     for name, values in zip(VARIABLE_FAMILIES, last.known[:, shown].tolist(), strict=True):
         lines.add(name, labels, values)
 
@@ -139,7 +139,7 @@ def _add_pairs(lines: _Lines, system: str, view: SystemView) -> None:
         leading = np.argsort(-np.abs(rank_by[first, second]), kind="stable")[:LEADING_PAIRS]
         first, second = first[leading], second[leading]
         labels = [
-            f"{system},variable={_quoted(variables[i])},other={_quoted(variables[j])}"
+            f"{system},variable={quoted(variables[i])},other={quoted(variables[j])}"
             for i, j in zip(first.tolist(), second.tolist(), strict=True)
         ]
         for name, matrix in matrices.items():
@@ -155,5 +155,5 @@ def _add_pairs(lines: _Lines, system: str, view: SystemView) -> None:
 _all_pairs = lru_cache(maxsize=32)(lambda size: np.triu_indices(size, 1))
 
 
-def _quoted(name: str) -> str:
+def quoted(name: str) -> str:
     return '"' + name.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"") + '"'
