@@ -1,0 +1,1 @@
+"""Monitors as versioned, checksummed bytes, and those bytes in a folder."""
