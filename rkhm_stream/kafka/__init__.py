@@ -1,0 +1,1 @@
+"""The service: a member of a consumer group, its checkpoints and its topics."""
