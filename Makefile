@@ -1,0 +1,58 @@
+# Each target installs what it needs into $(VENV), and again only when pyproject.toml changes.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+SCHEMA_TOOLS := @grafana/schema@13.2.3 typescript@5.9.3
+
+.PHONY: help install demo test lint paper bench accuracy
+
+help:
+	@echo "make install            install rkhm-stream into $(VENV)"
+	@echo "make demo               watch a simulated plant (BROKERS=HOST:PORT to use your Kafka)"
+	@echo "make test               run ruff, mypy and pytest"
+	@echo "make paper DATA=DIR     reproduce the paper's experiments"
+	@echo "make bench              measure speed beside the peers"
+	@echo "make accuracy DATA=DIR  score the public data sets in DIR"
+
+install: $(VENV)/.has-service
+
+demo: $(VENV)/.has-demo
+	@$(BIN)/rkhm-stream demo $(if $(BROKERS),--brokers "$(BROKERS)")
+
+test: lint $(VENV)/.has-schema
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+lint: $(VENV)/.has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.service
+
+accuracy: $(VENV)/.has-bench
+	$(if $(DATA),,$(error Name the folder of public data: make accuracy DATA=DIR. See docs/accuracy.md))
+	$(BIN)/python -m benchmarks.accuracy --data "$(DATA)"
+
+$(VENV)/.has-service: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or newer is needed. Name one: make PYTHON=python3.11")'
+	@echo "Installing rkhm-stream into $(VENV) ..."
+	@$(PYTHON) -m venv $(VENV)
+	@$(INSTALL) .
+	@touch $@
+
+# Without a build of the broker, the demo itself says what to do.
+$(VENV)/.has-demo: $(VENV)/.has-service
+	@$(INSTALL) '.[demo]' && touch $@ || echo "The demo's broker could not be installed."
+
+$(VENV)/.has-test $(VENV)/.has-paper $(VENV)/.has-bench: $(VENV)/.has-%: $(VENV)/.has-service
+	$(INSTALL) '.[$*]'
+	@touch $@
+
+# Grafana publishes the dashboard's schema as TypeScript. Without npm, that one test is skipped.
+$(VENV)/.has-schema: Makefile | $(VENV)/.has-service
+	@if command -v npm >/dev/null; then \
+	    npm install --prefix $(VENV) --no-save --no-audit --no-fund --loglevel error $(SCHEMA_TOOLS) && touch $@; \
+	fi
