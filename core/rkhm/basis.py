@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rkhm.arrays import Matrix
-from rkhm.kernels import Kernel
+from rkhm.arrays import Matrix, check_count, check_size
+from rkhm.errors import IllConditionedWarning
+from rkhm.kernels import Kernel, check_kernel
+
+# What a repeated element leaves of the paper's d, in units of the precision, with room to spare.
+ROUNDING_ERRORS = 16
+# A larger error in Q* Q shows in the second digit of a result.
+MAX_ROUNDING = 1e-2
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,11 @@ class Extension:
     axes: Matrix
     lengths: Matrix
 
+    @property
+    def coordinates(self) -> Matrix:
+        """The (rank + k, m) sample in the extended basis: its block column of R."""
+        return np.vstack([self.known, (self.axes * self.lengths).T])
+
 
 class Basis:
     """An orthonormal system that keeps only the directions longer than `eps`.
@@ -30,10 +43,11 @@ class Basis:
     """
 
     def __init__(self, kernel: Kernel, eps: float, max_rank: int | None = None) -> None:
+        check_kernel(kernel)
         if not 0 <= eps < np.inf:
             raise ValueError(f"eps must be zero or a positive number, not {eps}")
-        if max_rank is not None and max_rank < 1:
-            raise ValueError(f"max_rank must be at least 1, not {max_rank}")
+        if max_rank is not None:
+            check_count("max_rank", max_rank)
         self.kernel, self.eps, self.max_rank = kernel, eps, max_rank
         self.anchors: Matrix = np.zeros((0, 0))
         self.weights: Matrix = np.zeros((0, 0))
@@ -59,18 +73,42 @@ class Basis:
     def extend(self, sample: Matrix) -> Extension:
         """Add the directions of an (m, d) sample that pass `eps`, the longest first."""
         known = self.coordinates(sample)
-        squares, axes = np.linalg.eigh(self.outside(sample, known))
-        rounding = 16 * np.finfo(sample.dtype).eps * len(sample)
+        if self.full:
+            return Extension(known, sample[:, :0], sample[0, :0])
+        own = self.kernel.pairwise(sample, sample)
+        size = float(np.trace(own))
+        squares, axes = np.linalg.eigh(own - known.T @ known)
         room = None if self.max_rank is None else self.max_rank - self.rank
-        kept = np.flatnonzero(squares > max(self.eps**2, rounding))[::-1][:room]
+        kept = np.flatnonzero(squares > self._least_square(size, sample))[::-1][:room]
         extension = Extension(known, axes[:, kept], np.sqrt(squares[kept]))
         if len(kept):
-            scaled = extension.axes / extension.lengths
-            earlier = self.weights.astype(sample.dtype, copy=False)
-            padding = np.zeros((len(sample), self.rank), sample.dtype)
-            self.anchors = np.vstack([self.anchors, sample]) if self.rank else sample.copy()
-            self.weights = np.block([[earlier, -earlier @ known @ scaled], [padding, scaled]])
+            self._append(sample, extension, size / len(sample))
         return extension
+
+    def _least_square(self, size: float, sample: Matrix) -> float:
+        """Return eps^2, but never so little that a repeated element would pass by rounding.
+
+        In float32 a positive eps is taken at its word: its trade-off is the user's to study.
+        """
+        precision = np.finfo(np.float64 if self.eps else sample.dtype).eps
+        return max(self.eps**2, ROUNDING_ERRORS * float(precision) * size)
+
+    def _append(self, sample: Matrix, extension: Extension, kernel_size: float) -> None:
+        anchors, rank = self.weights.shape
+        scaled = extension.axes / extension.lengths
+        shape = anchors + len(sample), rank + scaled.shape[1]
+        check_size(*shape, advice="Raise eps, or set max_rank")
+        weights = np.zeros(shape, sample.dtype)
+        weights[:anchors, :rank] = self.weights
+        weights[:anchors, rank:] = self.weights @ (extension.known @ -scaled)
+        weights[anchors:, rank:] = scaled
+        # Q* Q is weights* G weights, so G's rounding comes back times the squared weights.
+        growth = np.square(weights[:, rank:], dtype=np.float64).sum(0).max()
+        if not growth * kernel_size * np.finfo(sample.dtype).eps < MAX_ROUNDING:
+            message = f"eps={self.eps:g} is too small for these samples in {sample.dtype}"
+            warnings.warn(f"{message}: the basis may not be orthonormal", IllConditionedWarning, 2)
+        self.anchors = np.vstack([self.anchors, sample]) if rank else sample.copy()
+        self.weights = weights
 
     def admit(self, elements: Matrix) -> None:
         """Extend by each of the (p, d) elements in turn, for a kernel with k~(a, a) = 1.
@@ -83,3 +121,11 @@ class Basis:
             if len(elements):
                 self.extend(elements[:1])
                 elements = elements[1:]
+
+
+def side_by_side(coordinates: Sequence[Matrix], rank: int) -> Matrix:
+    """Join (r, m) coordinates, taken as a basis grew, into (rank, n m).
+
+    A sample counts as 0 along directions that came after it, which is right to within eps.
+    """
+    return np.hstack([np.pad(block, ((0, rank - len(block)), (0, 0))) for block in coordinates])

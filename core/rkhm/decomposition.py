@@ -3,33 +3,39 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from rkhm.arrays import Matrix, as_samples
-from rkhm.basis import Basis
+from rkhm.arrays import Matrix, as_samples, check_size
+from rkhm.basis import Basis, side_by_side
 from rkhm.kernels import Kernel
 
 
-def qr(samples: ArrayLike, kernel: Kernel, eps: float = 1e-3) -> tuple[Matrix, Matrix]:
+def qr(
+    samples: ArrayLike, kernel: Kernel, eps: float = 1e-3, *, dtype: DTypeLike = np.float64
+) -> tuple[Matrix, Matrix]:
     """Return R and R_inv, both (n m, n m), with Q = W R_inv and W close to Q R.
 
     W holds phi(x) of the n samples. Each block column of W - Q R has a norm of at most `eps`.
+    A sample that adds nothing, as the second does here, has a zero block row in both.
+
+    >>> from rkhm import Laplacian
+    >>> qr([[0.0], [0.0]], Laplacian())[0]
+    array([[1., 1.],
+           [0., 0.]])
     """
-    series = as_samples(samples)
+    series = as_samples(samples, dtype)
     n, m, _ = series.shape
+    check_size(n * m, n * m)
     basis = Basis(kernel, eps)
     r = np.zeros((n * m, n * m), series.dtype)
     r_inv = np.zeros_like(r)
-    to_blocks = np.zeros((n * m, 0), series.dtype)  # from the kept directions to the blocks q_t
-    anchored = np.zeros(n * m, bool)
-    for t, sample in enumerate(series):
-        block = slice(t * m, (t + 1) * m)
-        added = basis.extend(sample)
-        r[:, block] = to_blocks @ added.known
-        r[block, block] = added.axes * added.lengths @ added.axes.T
-        placed = np.zeros((n * m, len(added.lengths)), series.dtype)
-        placed[block] = added.axes
-        to_blocks = np.hstack([to_blocks, placed])
-        anchored[block] = len(added.lengths) > 0
-    r_inv[anchored] = basis.weights @ to_blocks.T
+    additions = [basis.extend(sample) for sample in series]
+    coordinates = side_by_side([added.coordinates for added in additions], basis.rank)
+    anchored = np.repeat([len(added.lengths) > 0 for added in additions], m)
+    first = 0
+    for t, added in enumerate(additions):  # `axes` turns the kept directions into the block q_t
+        block, kept = slice(t * m, (t + 1) * m), slice(first, first + len(added.lengths))
+        r[block] = added.axes @ coordinates[kept]
+        r_inv[anchored, block] = basis.weights[:, kept] @ added.axes.T
+        first = kept.stop
     return r, r_inv

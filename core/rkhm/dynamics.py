@@ -48,9 +48,8 @@ def prediction_error(observed: Matrix, predicted: Matrix, outside: Matrix) -> Ma
 
 def long_run_metric(operator: Matrix, steps: int = HORIZON) -> Matrix:
     """Return the (rank, rank) mean of (K^s)* K^s over s = 0 ... steps - 1."""
-    power = np.eye(len(operator), dtype=operator.dtype)
-    total = np.zeros_like(power)
-    for bit in f"{steps:b}":  # by doubling: `total` sums the terms before `power`
+    total, power = np.eye(len(operator), dtype=operator.dtype), operator
+    for bit in f"{steps:b}"[1:]:  # by doubling: `total` sums the terms before `power`
         total, power = total + power.T @ total @ power, power @ power
         if bit == "1":
             total, power = total + power.T @ power, power @ operator
