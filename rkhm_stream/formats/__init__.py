@@ -1,0 +1,1 @@
+"""Bytes to readings: `records` for a topic, `logs` for files."""

@@ -1,0 +1,1 @@
+"""What files need and a topic does not: opening, ordering and saying what was found."""

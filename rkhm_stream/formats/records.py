@@ -1,0 +1,109 @@
+"""The records of one partition to readings."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from rkhm_stream.formats.joining import Joiner
+from rkhm_stream.formats.json_records import JsonRecords, as_text
+from rkhm_stream.formats.limits import (
+    MAX_RECORD_BYTES,
+    REASONS,
+    RejectedRecord,
+)
+from rkhm_stream.formats.line_protocol import line_points
+from rkhm_stream.formats.names import Ignored
+from rkhm_stream.formats.points import Point, PointMaker
+from rkhm_stream.formats.times import clamped
+from rkhm_stream.readings import Readings
+from rkhm_stream.settings.input import InputSettings, listed
+
+__all__ = ["REASONS", "RecordDecoder", "RejectedRecord"]
+
+_JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*+(?:[{\[]|null\s*$)")
+
+
+class RecordDecoder:
+    """Takes records in any of the formats, and gives the readings that they complete.
+
+    >>> decoder = RecordDecoder(InputSettings())
+    >>> for line in b"cpu,host=a idle=97 10", b"mem,host=a used=41 10", b"cpu,host=a idle=96 20":
+    ...     decoder.add(None, line, 0)
+    >>> [(batch.system, batch.variables, batch.values.tolist()) for batch in decoder.take()]
+    [('a', ('cpu.idle', 'mem.used'), [[97.0, 41.0]])]
+    """
+
+    def __init__(self, settings: InputSettings, admit: Callable[[str], None] | None = None) -> None:
+        """`admit` is called with each new system's name, and may raise RejectedRecord."""
+        self._format = settings.format
+        self._joiner = Joiner(admit)
+        self._maker = PointMaker(settings, Ignored(listed(settings.ignore)), self._joiner.last_time)
+        self._json = JsonRecords(self._maker)
+
+    @property
+    def has_open_readings(self) -> bool:
+        """Whether some reading waits for more parts."""
+        return self._joiner.has_open_readings
+
+    def add(self, key: bytes | None, value: bytes | None, timestamp_ms: int) -> None:
+        """Take one record, or raise RejectedRecord.
+
+        A record that cannot be parsed adds nothing. One that is refused for some of its systems
+        or variables still adds the others.
+        """
+        name = key.decode(errors="backslashreplace") if key else ""
+        refusal = None
+        points = self._points(value, name)
+        if len(points) > 1 and points[0].is_part:  # a batch may go series by series
+            points.sort(key=lambda point: point.time or 0)
+        for point in points:
+            try:
+                if point.names:
+                    time = point.time
+                    self._joiner.add(point, _record_time(timestamp_ms) if time is None else time)
+            except RejectedRecord as error:
+                refusal = refusal or error
+        if refusal:
+            raise refusal
+
+    def take(self) -> list[Readings]:
+        """Return the readings closed since the last call, as one batch for each system."""
+        return self._joiner.take().batches
+
+    def close_idle(self) -> None:
+        """Close every open reading. Call it only when the partition has gone quiet."""
+        self._joiner.close_all()
+
+    def forget(self, system: str) -> None:
+        self._joiner.forget(system)
+
+    def snapshot(self) -> dict[str, Any]:
+        """Return the open readings as plain data. Closed ones are not in it: `take` them first."""
+        return {"systems": self._joiner.snapshot()}
+
+    def restore(self, tree: dict[str, Any]) -> None:
+        self._joiner.restore(tree.get("systems", []))
+
+    def _points(self, value: bytes | None, key: str) -> list[Point]:
+        if not value or value.isspace():
+            raise RejectedRecord("empty", "the record has no value")
+        if len(value) > MAX_RECORD_BYTES:
+            raise RejectedRecord(
+                "too_large", f"the record has {len(value):,} bytes, over {MAX_RECORD_BYTES:,}"
+            )
+        if self._format != "influx" and (
+            value.startswith(b"{") or self._format in ("json", "jsonl") or _JSON_START.match(value)
+        ):
+            return self._json.parse(value, key)
+        points = line_points(as_text(value), key, self._maker)
+        if not points:
+            raise RejectedRecord("empty", "the record holds only comments")
+        return points
+
+
+def _record_time(timestamp_ms: int | None) -> int:
+    if timestamp_ms is None or timestamp_ms < 0:
+        raise RejectedRecord("bad_time", "neither the reading nor its record has a time")
+    return clamped(timestamp_ms * 1_000_000)

@@ -1,0 +1,1 @@
+"""Tables to readings: delimited text, workbooks and Parquet."""
