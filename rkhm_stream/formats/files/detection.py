@@ -1,0 +1,63 @@
+"""Tells a file's format from its content, never from its name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+
+from rkhm_stream.errors import InputError
+from rkhm_stream.formats.chunks import Chunk
+from rkhm_stream.formats.files import documents
+from rkhm_stream.formats.files.context import Context
+from rkhm_stream.formats.files.parts import Parts
+from rkhm_stream.formats.files.record_files import RecordFile
+from rkhm_stream.formats.files.sources import Source
+from rkhm_stream.formats.line_protocol import is_line_protocol
+from rkhm_stream.formats.tables.delimited import delimited_cells
+from rkhm_stream.formats.tables.parquet import parquet_cells
+from rkhm_stream.formats.tables.table import Table
+from rkhm_stream.formats.tables.workbook import workbook_cells
+
+SAMPLE_CHARACTERS = 2**16
+SAMPLE_LINES = 20
+
+_MAGIC = {b"PAR1": "parquet", b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xlsx"}
+_CELL_READERS = {"csv": delimited_cells, "parquet": parquet_cells, "xlsx": workbook_cells}
+_JSON_START = re.compile(r'(\[\s*)*(\{\s*["}]|\{\s*$|\]\s*$)|\[$')
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
+
+
+def read_file(source: Source, context: Context) -> Iterator[Chunk | Parts]:
+    form = _form(source, context)
+    if form in _CELL_READERS:
+        return Table(source.name, partial(_CELL_READERS[form], source), context).read()
+    return RecordFile(source, context, form).read()
+
+
+def _form(source: Source, context: Context) -> str:
+    form: str = context.settings.format
+    if form == "auto":
+        form = _MAGIC.get(source.start(4), form)
+    if form in ("parquet", "xlsx"):
+        return form
+    sample = next(source.text(context, SAMPLE_CHARACTERS), "")[: 4 * SAMPLE_CHARACTERS]
+    if not sample.strip():
+        raise InputError(f"{source.name}: is empty.")
+    if len(_CONTROL.findall(sample)) > len(sample) / 50:
+        raise InputError(
+            f"{source.name}: is neither text, Parquet nor a workbook. "
+            "If it is compressed, gzip, bzip2 and xz are read; unpack any other kind."
+        )
+    lines = [line for _, line in islice(documents.lines(iter([sample])), SAMPLE_LINES)]
+    if form == "influx" or (form == "auto" and sum(map(is_line_protocol, lines)) > len(lines) / 2):
+        return "line protocol"
+    if form == "csv" or not lines:
+        return "csv"
+    objects = [line.startswith("{") and line.endswith("}") for line in lines]
+    if objects[0] or (
+        sum(objects) >= len(lines) / 2 and not lines[0].endswith("[") and lines[0][0] != "["
+    ):
+        return "JSON Lines"
+    return "JSON" if form != "auto" or _JSON_START.match("\n".join(lines)) else "csv"

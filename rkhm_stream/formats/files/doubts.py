@@ -1,0 +1,68 @@
+"""Signs that a log means something other than it says, each with the setting that decides."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rkhm_stream.formats.chunks import Chunk
+from rkhm_stream.formats.files.context import Context
+from rkhm_stream.formats.limits import quoted
+from rkhm_stream.formats.times import FARTHEST
+from rkhm_stream.readings import SECOND, Readings, iso_time
+
+HOUR = 3600 * SECOND
+PLACEHOLDERS = (-200, -99, -99.9, -999, -999.9, -999.25, -9999, -99999, -32767, -32768)
+REPEATED_SHARE = 0.2  # of all readings: redelivery and bad clocks explain far fewer
+
+
+class Doubts:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._last_times: dict[str, int] = {}
+        self._readings = self._not_later = 0
+
+    def watch(self, chunk: Chunk) -> None:
+        for batch in chunk.batches:
+            self._watch_times(batch)
+            self._watch_values(batch)
+
+    def report(self) -> None:
+        if self._not_later > REPEATED_SHARE * self._readings:
+            self._context.notes.say(
+                f"{self._not_later:,} of {self._readings:,} readings are no later than one before "
+                "them. If the log holds several systems, name their column in input.system; "
+                "if its rows are shuffled, sort them by time."
+            )
+
+    def _watch_times(self, batch: Readings) -> None:
+        notes, system = self._context.notes, quoted(batch.system)
+        held = np.abs(batch.times) < FARTHEST
+        if not held.all():
+            what = "Times outside the years 1678 to 2261, moved to the nearer of them"
+            notes.tally(what, np.count_nonzero(~held), f"system {system}")
+        times = np.r_[self._last_times.get(batch.system, -FARTHEST), batch.times[held]]
+        self._last_times[batch.system] = times[-1]
+        self._readings += len(batch)
+        self._not_later += int(np.sum(times[1:] <= np.maximum.accumulate(times)[:-1]))
+        if self._context.settings.timezone not in (None, "UTC"):
+            return
+        steps = np.diff(times)
+        for row in np.flatnonzero((steps[1:] < 0) & (steps[1:] + HOUR == steps[:-1])):
+            notes.tally(
+                "Clock set back an hour, as when summer time ends. To keep the repeated hour, "
+                "set input.timezone. Cases",
+                1,
+                iso_time(times[row + 2]),
+            )
+
+    def _watch_values(self, batch: Readings) -> None:
+        lowest = np.fmin.reduce(batch.values, axis=0)
+        for column in np.flatnonzero(np.isin(lowest, PLACEHOLDERS)):
+            values, low = batch.values[:, column], lowest[column]
+            if not np.any((values > low) & (values < low / 2)):  # nothing else comes near it
+                self._context.notes.tally(
+                    f"Values of {low:g}, read as numbers. If they mean missing, "
+                    f"set input.missing={low:g}. Cases",
+                    np.count_nonzero(values == low),
+                    f"variable {quoted(batch.variables[column])}",
+                )

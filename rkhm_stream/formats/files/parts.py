@@ -1,0 +1,159 @@
+"""Joins the single values of long files into readings, in whatever order they were saved."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from rkhm_stream.errors import InputError
+from rkhm_stream.formats.chunks import Chunk, Indexes, groups
+from rkhm_stream.formats.files.context import Context
+from rkhm_stream.formats.files.reversal import NEWEST_FIRST, directions, runs_backward
+from rkhm_stream.formats.files.sorting import sorted_blocks
+from rkhm_stream.formats.files.spool import Spool
+from rkhm_stream.formats.limits import MAX_VARIABLES, too_many_variables
+from rkhm_stream.readings import SECOND, Floats, Readings, Times
+
+CHUNK_CELLS = 2**20  # bounds a chunk whose readings each hold few of many variables
+SPARSE_SHARE = 0.6  # of the cells filled: two tags that never share a time fill half
+NEVER = np.iinfo(np.int64).min
+
+# `run` is the position of the first of the system's values in a row that have this time.
+_VALUE = np.dtype([("series", np.int64), ("time", np.int64), ("run", np.int64), ("value", float)])
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Single values. `codes` index `series`, whose items are (system, variable)."""
+
+    file: str
+    series: list[tuple[str, str]]
+    codes: Indexes
+    times: Times
+    values: Floats
+
+    @classmethod
+    def of(cls, file: str, batch: Readings) -> Parts:
+        series = [(batch.system, variable) for variable in batch.variables]
+        codes = np.tile(np.arange(len(series)), len(batch))
+        return cls(file, series, codes, batch.times.repeat(len(series)), batch.values.ravel())
+
+
+class PartJoiner:
+    """Files saved series by series, or newest first, are sorted by time.
+
+    Any other keeps its order, so that a late or repeated reading stays one, as on a topic.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self.progress = 0.0  # of the joining, which follows the reading
+        self._context = context
+        self._series: dict[tuple[str, str], int] = {}
+        self._systems: dict[str, int] = {}
+        self._system_of: list[int] = []
+        self._widths: Counter[str] = Counter()
+        self._system_times, self._series_times, self._runs = _Last(), _Last(), _Last()
+        self._steps = np.zeros(2, np.int64)
+        self._by_series = False
+        self._cells = 0
+
+    def chunks(self, stream: Iterable[Parts]) -> Iterator[Chunk]:
+        notes = self._context.notes
+        with Spool(_VALUE) as spool:
+            for parts in stream:
+                spool.write(self._values(parts, spool.length))
+            backward = runs_backward(self._steps)
+            if backward or self._by_series:
+                notes.say(NEWEST_FIRST if backward else "The series are merged in order of time.")
+            for block in sorted_blocks(spool, "time" if backward or self._by_series else "run"):
+                self.progress += len(block) / spool.length
+                yield from self._joined(block)
+        if spool.length < SPARSE_SHARE * self._cells:
+            notes.say(
+                f"Only {spool.length / self._cells:.0%} of the readings' values are present. "
+                "If the variables' times differ slightly, set input.join_seconds to their step."
+            )
+
+    def _values(self, parts: Parts, position: int) -> NDArray[Any]:
+        series = np.array([self._number(parts.file, s) for s in parts.series], np.int64)
+        series, times = series[parts.codes], parts.times
+        if grid := round(self._context.settings.join_seconds * SECOND):
+            times = (times + grid // 2) // grid * grid
+        systems = np.array(self._system_of, np.int64)[series]
+        system_before = self._system_times.before(systems, times)
+        series_before = self._series_times.before(series, times)
+        # New to its own series, yet old to its system: the next series has begun.
+        self._by_series |= bool(np.any((times < system_before) & (times > series_before)))
+        self._steps += directions(times, series)
+        starts = np.where(times != system_before, position + np.arange(len(times)), NEVER)
+        values = np.empty(len(times), _VALUE)
+        values["series"], values["time"], values["value"] = series, times, parts.values
+        values["run"] = self._runs.highest(systems, starts)
+        return values
+
+    def _number(self, file: str, series: tuple[str, str]) -> int:
+        if series not in self._series:
+            system = series[0]
+            self._widths[system] += 1
+            if self._widths[system] > MAX_VARIABLES:
+                raise InputError(f"{file}: {too_many_variables(system)}")
+            self._series[series] = len(self._series)
+            self._system_of.append(self._systems.setdefault(system, len(self._systems)))
+        return self._series[series]
+
+    def _joined(self, block: NDArray[Any]) -> Iterator[Chunk]:
+        systems = np.array(self._system_of)[block["series"]]
+        position = pl.int_range(pl.len())
+        firsts = (
+            pl.DataFrame({"system": systems, "series": block["series"], "time": block["time"]})
+            .with_columns(position=position, repeat=position.over("series", "time"))
+            .select(pl.col("position").min().over("system", "time", "repeat"))
+        )
+        readings = np.unique(firsts.to_series().to_numpy(), return_inverse=True)[1]
+        size = CHUNK_CELLS // max(self._widths.values())
+        names = list(self._series)
+        for _, inside in groups(readings // size):
+            chunk = Chunk([], [])
+            for _, own in groups(systems[inside]):
+                rows, row_of = np.unique(readings[inside[own]] % size, return_inverse=True)
+                chunk.batches.append(_batch(block[inside[own]], row_of, names))
+                chunk.rows.append(rows)
+                self._cells += chunk.batches[-1].values.size
+            yield chunk
+
+
+def _batch(values: NDArray[Any], rows: Indexes, names: list[tuple[str, str]]) -> Readings:
+    series, columns = np.unique(values["series"], return_inverse=True)
+    times = np.empty(rows.max() + 1, np.int64)
+    table = np.full((len(times), len(series)), np.nan)
+    times[rows], table[rows, columns] = values["time"], values["value"]
+    return Readings(names[series[0]][0], tuple(names[s][1] for s in series), times, table)
+
+
+class _Last:
+    """The last number seen under each code, carried from block to block."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[int, int] = {}
+
+    def before(self, codes: Indexes, numbers: Indexes) -> Indexes:
+        """Return, for each item, the number of the previous one with its code."""
+        result = np.empty_like(numbers)
+        for code, own in groups(codes):
+            result[own[0]], result[own[1:]] = self._numbers.get(code, NEVER), numbers[own[:-1]]
+            self._numbers[code] = numbers[own[-1]]
+        return result
+
+    def highest(self, codes: Indexes, numbers: Indexes) -> Indexes:
+        """Return, for each item, the highest number so far with its code."""
+        result = np.empty_like(numbers)
+        for code, own in groups(codes):
+            result[own] = np.maximum.accumulate(numbers[own]).clip(self._numbers.get(code, NEVER))
+            self._numbers[code] = result[own[-1]]
+        return result

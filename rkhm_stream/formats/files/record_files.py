@@ -1,0 +1,135 @@
+"""A file of records: JSON in any of its shapes, or line protocol."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from rkhm_stream.errors import InputError
+from rkhm_stream.formats.chunks import Chunk
+from rkhm_stream.formats.files import documents
+from rkhm_stream.formats.files.context import Context
+from rkhm_stream.formats.files.notes import some
+from rkhm_stream.formats.files.parts import Parts
+from rkhm_stream.formats.files.sources import Source
+from rkhm_stream.formats.joining import Joiner
+from rkhm_stream.formats.json_records import JsonRecords
+from rkhm_stream.formats.limits import RejectedRecord
+from rkhm_stream.formats.line_protocol import line_points
+from rkhm_stream.formats.points import Point, PointMaker
+
+BLOCK_VALUES = 2**17  # each is a Python float until its block is made an array
+BLOCK_POINTS = 2**14
+
+
+class RecordFile:
+    """A bad record is skipped and counted, as on a topic. A file with no good one is an error."""
+
+    def __init__(self, source: Source, context: Context, form: str) -> None:
+        """`form` is "line protocol", "JSON Lines" or "JSON"."""
+        self._source, self._context, self._form = source, context, form
+        self._last_times: dict[str, int | None] = {}
+        self._maker = PointMaker(context.settings, context.ignored, self._last_times.get)
+        self._timed: bool | None = None
+        self._untimed: dict[str, tuple[int, set[str]]] = {}
+        self._first_refusal = ""
+
+    def read(self) -> Iterator[Chunk | Parts]:
+        blocks = self._blocks()
+        first = next(blocks, None)
+        if first is None:
+            raise InputError(f"{self._first_refusal or self._source.name + ': holds no number'}.")
+        self._context.notes.say(f"Read as {self._form}.")
+        if _holds_parts(first):
+            self._context.notes.say("Records are joined into readings by system and time.")
+            yield from map(self._parts, chain([first], blocks))
+        else:
+            yield from self._chunks(chain([first], blocks))
+        if self._maker.times.met_local_time:
+            self._context.note_local_times()
+        if self._maker.left_out:
+            fields = some(sorted(self._maker.left_out))
+            self._context.notes.say(f"Left out where they hold no number: {fields}.")
+
+    def _blocks(self) -> Iterator[list[Point]]:
+        block, size = [], 0
+        for point in self._points():
+            block.append(point)
+            size += len(point.values)
+            if size >= BLOCK_VALUES or len(block) >= BLOCK_POINTS:
+                yield block
+                block, size = [], 0
+        if block:
+            yield block
+
+    def _points(self) -> Iterator[Point]:
+        text, name = self._source.text(self._context), self._source.name
+        records = (
+            documents.json_values(text, name) if self._form == "JSON" else documents.lines(text)
+        )
+        json = JsonRecords(self._maker)
+        for line, record in records:
+            try:
+                if self._form == "line protocol":
+                    points = line_points(record, "", self._maker)
+                else:
+                    points = json.parse(record.removesuffix(","), "")
+                yield from (self._with_time(point) for point in points if point.names)
+            except RejectedRecord as refusal:
+                self._skip(refusal, f"{name}:{line}")
+
+    def _with_time(self, point: Point) -> Point:
+        timed = point.time is not None
+        if self._timed is None:
+            self._timed = timed
+        if timed and not self._timed:
+            raise InputError(
+                f"{self._source.name}: the first record has no time, and later ones have. "
+                "Remove it, or set input.time to skip such records."
+            )
+        if timed:
+            self._last_times[point.system] = point.time
+            return point
+        if self._timed:
+            raise RejectedRecord("bad_time", "the record has no time")
+        time, names = self._untimed.get(point.system, (0, set()))
+        if not (point.is_part and names and names.isdisjoint(point.names)):
+            time, names = int(self._context.steady_times(point.system, 1)[0]), set()
+        self._untimed[point.system] = time, names.union(point.names)
+        return point._replace(time=time)
+
+    def _skip(self, refusal: RejectedRecord, place: str) -> None:
+        case = f"{place}: {refusal.detail.rstrip('.')}"
+        self._first_refusal = self._first_refusal or case
+        self._context.notes.tally(f"Records skipped as {refusal.reason}", 1, case)
+
+    def _chunks(self, blocks: Iterator[list[Point]]) -> Iterator[Chunk]:
+        joiner = Joiner(expect_whole=True)
+        for block in blocks:
+            for point in block:
+                try:
+                    joiner.add(point, point.time or 0)
+                except RejectedRecord as refusal:
+                    raise InputError(f"{self._source.name}: {refusal}") from None
+            yield joiner.take()
+        joiner.close_all()
+        yield joiner.take()
+
+    def _parts(self, block: list[Point]) -> Parts:
+        series: dict[tuple[str, str], int] = {}
+        codes = [series.setdefault((p.system, n), len(series)) for p in block for n in p.names]
+        times = np.repeat([p.time or 0 for p in block], [len(p.names) for p in block])
+        values = np.array([value for point in block for value in point.values])
+        return Parts(self._source.name, list(series), np.array(codes), times, values)
+
+
+def _holds_parts(points: list[Point]) -> bool:
+    """Say whether the records are parts by their format, or show themselves to be."""
+    names: dict[tuple[str, int | None], tuple[str, ...]] = {}
+    for point in points:
+        earlier = names.setdefault((point.system, point.time), point.names)
+        if point.is_part or (earlier is not point.names and set(earlier).isdisjoint(point.names)):
+            return True
+    return all(len(point.names) == 1 for point in points)

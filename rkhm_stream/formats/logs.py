@@ -1,0 +1,92 @@
+"""Files, or standard input, to readings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from itertools import groupby
+
+from rkhm_stream.formats.chunks import Chunk
+from rkhm_stream.formats.files.context import Context
+from rkhm_stream.formats.files.detection import read_file
+from rkhm_stream.formats.files.doubts import Doubts
+from rkhm_stream.formats.files.notes import some
+from rkhm_stream.formats.files.parts import PartJoiner, Parts
+from rkhm_stream.formats.files.reversal import oldest_first
+from rkhm_stream.formats.files.several import arranged
+from rkhm_stream.formats.files.sources import Source
+from rkhm_stream.formats.names import Ignored
+from rkhm_stream.settings.input import InputSettings, listed
+
+__all__ = ["Chunk", "Log"]
+
+
+class Log:
+    """The readings of some files, in chunks of bounded size. `-` is standard input.
+
+    Iterating raises InputError for a file that cannot be read, or not without a guess.
+    """
+
+    def __init__(
+        self, paths: Sequence[str], settings: InputSettings, ignore: Sequence[str] = ()
+    ) -> None:
+        self._paths = [str(path) for path in paths]
+        self._context = Context(settings, Ignored([*listed(settings.ignore), *ignore]))
+        self._sources: list[Source] = []
+        self._joiner: PartJoiner | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        """What was detected, and what was skipped and why. Complete after the last chunk."""
+        return self._context.notes.sentences()
+
+    @property
+    def timed(self) -> bool:
+        """False if the log has no times, so that each system's run a second apart from 0."""
+        return not self._context.numbered
+
+    @property
+    def progress(self) -> float | None:
+        size = sum(source.size for source in self._sources)
+        if not size:
+            return None
+        read = sum(source.position for source in self._sources) / size
+        return min(read * (self._joiner.progress if self._joiner else 1), 1.0)
+
+    def __iter__(self) -> Iterator[Chunk]:
+        context = self._context = Context(self._context.settings, self._context.ignored)
+        doubts = Doubts(context)
+        with ExitStack() as cleanup:
+            self._sources = [Source(path, cleanup) for path in self._paths]
+            for chunk in self._chunks():
+                if len(chunk):
+                    doubts.watch(chunk)
+                    yield chunk
+        doubts.report()
+        if unmatched := context.ignored.unmatched:
+            context.notes.say(f"There is nothing to ignore under {some(unmatched)}.")
+
+    def _chunks(self) -> Iterator[Chunk]:
+        sources, side_by_side = arranged(self._sources, self._context)
+        for source in sources:
+            source.position = 0
+        pieces = (piece for source in sources for piece in self._pieces(source, side_by_side))
+        # The parts of one reading may lie in different files.
+        for are_parts, run in groupby(pieces, lambda piece: isinstance(piece, Parts)):
+            self._joiner = PartJoiner(self._context) if are_parts else None
+            if self._joiner:
+                yield from self._joiner.chunks(piece for piece in run if isinstance(piece, Parts))
+            else:
+                yield from (piece for piece in run if isinstance(piece, Chunk))
+
+    def _pieces(self, source: Source, as_parts: bool) -> Iterator[Chunk | Parts]:
+        pieces = read_file(source, self._context)
+        for are_parts, run in groupby(pieces, lambda piece: isinstance(piece, Parts)):
+            if are_parts:
+                yield from run
+                continue
+            chunks = (piece for piece in run if isinstance(piece, Chunk))
+            if as_parts:
+                yield from (Parts.of(source.name, b) for chunk in chunks for b in chunk.batches)
+            else:
+                yield from oldest_first(chunks, self._context.notes)

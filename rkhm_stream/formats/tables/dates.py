@@ -1,0 +1,141 @@
+"""A column of dates and times of day, as people spell them, to microseconds."""
+
+from __future__ import annotations
+
+import re
+
+import polars as pl
+
+from rkhm_stream.errors import InputError
+
+# These patterns serve both Python's engine and that of polars.
+_MONTH = r"[^\W\d_]{3,10}\.?"
+_DATE = (
+    r"(?:[^\W\d_]{2,9}\.?,? )??"  # a weekday
+    rf"(?P<a>\d{{1,4}}|{_MONTH})(?P<mark>[-/. 年]) ?(?P<b>\d{{1,2}}|{_MONTH})(?:st|nd|rd|th)?"
+    r"[-/., 月] ?(?P<c>\d{4}|\d{1,2})日?"
+)
+_CLOCK = (
+    r"(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)?"
+    r" ?(?P<zone>z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+    r"(?: (?P<abbreviation>[a-z]{3,5}))?"
+)
+DATE_TIME = rf"(?i)^{_DATE}(?:(?:t|,? +|_| - ){_CLOCK})?$"
+_DATE_TIME, _CLOCK_ALONE = re.compile(DATE_TIME), re.compile(rf"(?i){_CLOCK}")
+
+# By their first letters, in English, German, French, Spanish and Italian.
+_MONTHS = (
+    *("jan ene gen jän", "feb fév fev", "mar mär mrz", "apr avr abr", "may mai mag"),
+    *("jun juin giu", "jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott", "nov"),
+    "dec dez déc dic",
+)
+_MONTH_NUMBERS = {name: n for n, names in enumerate(_MONTHS, 1) for name in names.split()}
+CENTURY_TURN = 69  # a two-digit year below this is in the 2000s, as POSIX has it
+
+
+class AmbiguousDates(InputError):
+    """Nothing shows whether the day or the month comes first."""
+
+
+def is_date(cell: str) -> bool:
+    match = _DATE_TIME.match(" ".join(cell.split())) if len(cell) < 80 else None
+    if match is None:
+        return False
+    words = [part.lower() for part in match.group("a", "b") if not part.isdigit()]
+    if words:
+        return len(words) == 1 and bool({words[0][:3], words[0][:4]} & _MONTH_NUMBERS.keys())
+    # 1.2.3 is a version, and 1 23 45 no date.
+    whole = 4 in (len(match["a"]), len(match["c"])) or len(match["c"]) == 2
+    return whole and match["mark"] != " " and len(match["a"]) != 3
+
+
+def is_clock(cell: str) -> bool:
+    """Say whether a cell is a time of day alone. With one point it is a number."""
+    return (":" in cell or cell.count(".") == 2) and _CLOCK_ALONE.fullmatch(cell) is not None
+
+
+def is_moment(cell: str) -> bool:
+    return is_date(cell) or is_clock(cell)
+
+
+def date_fields(text: pl.Series) -> pl.DataFrame:
+    """Split each cell into its fields, which are null where it is no date."""
+    return text.str.replace_all(r"\s+", " ").str.extract_groups(DATE_TIME).struct.unnest()
+
+
+def needs_order(fields: pl.DataFrame) -> bool:
+    return bool(fields.select(_unordered().any()).item())
+
+
+def shown_order(fields: pl.DataFrame) -> str | None:
+    """Return "dmy" or "mdy" if the dates show which, else None."""
+    open_dates = fields.filter(_unordered())
+    day_first, month_first, dotted = open_dates.select(
+        (_number("a").is_between(13, 31) & (_number("b") <= 12)).sum(),
+        (_number("b").is_between(13, 31) & (_number("a") <= 12)).sum(),
+        (pl.col("mark") == ".").any(),  # no country puts the month first between points
+    ).row(0)
+    if day_first or month_first:
+        return "dmy" if day_first >= month_first else "mdy"
+    return "dmy" if dotted else None
+
+
+def moments(fields: pl.DataFrame, order: str | None) -> pl.DataFrame:
+    """Return the clock's `micros` since 1970, further `nanos`, and the zone's `offset` in µs.
+
+    `micros` is null for an impossible date, and `offset` where there is no zone.
+    """
+    a, b, c = (pl.coalesce(_number(name), _month(name)) for name in "abc")
+    year_first = (pl.col("a").str.len_chars() == 4) & _number("a").is_not_null() | (order == "ymd")
+    month_first = _month("a").is_not_null() | _unordered() & (order == "mdy")
+    hour = _number("hour").fill_null(0)
+    afternoon = (pl.col("half").str.to_lowercase() == "p").cast(pl.Int64)
+    parts = fields.select(
+        year=pl.when(year_first).then(a).otherwise(c),
+        short=pl.when(year_first).then("a").otherwise("c").str.len_chars() <= 2,
+        month=pl.when(month_first).then(a).otherwise(b),
+        day=pl.when(year_first).then(c).when(month_first).then(b).otherwise(a),
+        hour=pl.coalesce(hour % 12 + 12 * afternoon, hour),
+        minute=_number("minute").fill_null(0),
+        second=_number("second").fill_null(0),
+        nanos=pl.col("fraction").str.pad_end(9, "0").str.head(9).cast(pl.Int64, strict=False),
+        offset=pl.when(pl.col("sign").is_not_null())
+        .then(
+            (_number("hours") * 60 + _number("minutes").fill_null(0))
+            * pl.when(pl.col("sign") == "-").then(-60_000_000).otherwise(60_000_000)
+        )
+        .when(pl.col("zone").is_not_null())
+        .then(0),
+    )
+    year, hour, minute, second = map(pl.col, ("year", "hour", "minute", "second"))
+    century = pl.when(~pl.col("short")).then(0).when(year < CENTURY_TURN).then(2000).otherwise(1900)
+    date = pl.concat_str(
+        (year + century).cast(pl.String).str.zfill(4), "month", "day", separator="-"
+    )
+    days = date.str.to_date("%Y-%m-%d", strict=False).cast(pl.Int64)
+    seconds = hour * 3600 + minute * 60 + second
+    possible = (seconds <= 86_400) & (minute < 60) & (second <= 60)
+    nanos = pl.col("nanos").fill_null(0)
+    return parts.select(
+        micros=pl.when(possible).then((days * 86_400 + seconds) * 1_000_000 + nanos // 1000),
+        nanos=nanos % 1000,
+        offset="offset",
+    )
+
+
+def _number(field: str) -> pl.Expr:
+    return pl.col(field).cast(pl.Int64, strict=False)
+
+
+def _month(field: str) -> pl.Expr:
+    starts = (pl.col(field).str.to_lowercase().str.head(length) for length in (4, 3))
+    return pl.coalesce(
+        start.replace_strict(_MONTH_NUMBERS, default=None, return_dtype=pl.Int64)
+        for start in starts
+    )
+
+
+def _unordered() -> pl.Expr:
+    numeric = _number("a").is_not_null() & _number("b").is_not_null()
+    return numeric & (pl.col("a").str.len_chars() <= 2)

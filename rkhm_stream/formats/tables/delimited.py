@@ -1,0 +1,183 @@
+"""Delimited text to cells: commas, semicolons, tabs, bars or spaces."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import deque
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+import polars as pl
+
+from rkhm_stream.errors import InputError
+from rkhm_stream.formats.files.context import Context
+from rkhm_stream.formats.files.sources import Source
+from rkhm_stream.formats.tables.cells import Cells, is_value
+from rkhm_stream.formats.tables.header import SAMPLE_ROWS, Header, find_header
+
+# The comma is last, as it wins no tie: it may be a decimal mark.
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+SNIFFED_LINES = 20
+_DECLARED = re.compile(r'(?i)"?sep=(.)"?[,;\t]*\n')
+_PADDING = re.compile(r"(?m)^[ \t]+|[ \t]+$")
+
+
+def delimited_cells(source: Source, context: Context) -> Iterator[Cells]:
+    blocks = source.text(context)
+    block = next(blocks, "")
+    if declared := _DECLARED.match(block):
+        block = block[declared.end() - 1 :]  # its line still counts
+    separator = declared[1] if declared else _separator(_first_lines(block))
+    spelled = SEPARATORS.get(separator, "spaces" if separator[0] == " " else repr(separator))
+    if spelled == "spaces":
+        gap, separator = re.compile(f"[ \t]{{{len(separator)},}}"), "\t"
+        block = gap.sub("\t", _PADDING.sub("", block))
+        blocks = (gap.sub("\t", _PADDING.sub("", later)) for later in blocks)
+    context.notes.say(f"Read as a table with {spelled} between its cells.")
+    header, skipped = _header(_first_lines(block), separator, source.name, context)
+    splitter = _Splitter(source.name, separator, header, skipped + 1, context)
+    yield from splitter.cells(chain([block.split("\n", skipped)[-1]], blocks))
+
+
+def _first_lines(block: str) -> list[str]:
+    return [line + "\n" for line in block.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]]
+
+
+def _reader(lines: Iterator[str] | list[str], separator: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _separator(lines: list[str]) -> str:
+    """Return the separator that leaves the largest share of cells looking like values."""
+    lines = [line for line in lines if re.search(r"\d", line)][-SNIFFED_LINES:]
+
+    def share(separator: str) -> float:
+        try:
+            rows = list(_reader(lines, separator))
+        except csv.Error:
+            return 0
+        cells = [cell.strip() for row in rows for cell in row if cell.strip()]
+        if 2 * sum(len(row) > 1 for row in rows) < len(rows) or not cells:
+            return 0
+        return sum(map(is_value, cells)) / len(cells)
+
+    shares = {separator: share(separator) for separator in SEPARATORS}
+    # Cutting 1,5;2,5 at its commas leaves values too, so any other separator that works wins.
+    best = max(shares, key=lambda s: (s != "," and shares[s] > shares[","] / 2, shares[s]))
+    stripped = [line.strip() for line in lines]
+    if shares[best] or 2 * sum(" " in line and not is_value(line) for line in stripped) <= len(
+        lines
+    ):
+        return best if shares[best] else ","
+    # Runs of spaces may part the columns while single ones stand inside a time.
+    return "  " if all(map(is_value, re.split(r"\s{2,}", stripped[-1]))) else " "
+
+
+def _header(lines: list[str], separator: str, file: str, context: Context) -> tuple[Header, int]:
+    """Return the header, and the number of lines above the data."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    rows, ends = [], [0]
+    try:
+        for row in reader:
+            rows.append(row)
+            ends.append(reader.line_num)
+    except csv.Error as error:
+        raise InputError(f"{file}:{ends[-1] + 1}: is not a table: {error}.") from None
+    header = find_header(rows, file, context)
+    return header, ends[header.first_row]
+
+
+class _Splitter:
+    """polars splits a regular block. Any other goes row by row, where a fault can be placed."""
+
+    def __init__(
+        self, file: str, separator: str, header: Header, line: int, context: Context
+    ) -> None:
+        self._file, self._separator, self._header = file, separator, header
+        self._line = line
+        self._notes = context.notes
+
+    def cells(self, blocks: Iterator[str]) -> Iterator[Cells]:
+        for block in blocks:
+            cells = self._regular(block)
+            yield self._irregular(block, blocks) if cells is None else cells
+
+    def _regular(self, block: str) -> Cells | None:
+        names, separator = self._header.names, self._separator
+        data = block.encode()
+        codes = np.frombuffer(data, np.uint8)
+        count = int(np.count_nonzero(codes == ord("\n")))
+        if not block.endswith("\n") or not separator.isascii():
+            return None
+        if np.count_nonzero(codes == ord(separator)) != count * (len(names) - 1):
+            return None
+        if '"' in block and separator + ' "' in block:
+            return None
+        try:
+            schema = dict.fromkeys(map(str, range(len(names))), pl.String)
+            frame = pl.read_csv(data, has_header=False, separator=separator, schema=schema)
+        except pl.exceptions.PolarsError:
+            return None
+        if len(frame) != count:
+            return None
+        frame.columns = names
+        self._line += count
+        return Cells(
+            self._file, frame, np.arange(self._line - count, self._line), self._header.named
+        )
+
+    def _irregular(self, block: str, blocks: Iterator[str]) -> Cells:
+        waiting, taken = deque(_lines(block)), []
+
+        def feed() -> Iterator[str]:
+            while True:
+                if not waiting:  # a quoted cell runs on into the next block
+                    waiting.extend(_lines(next(blocks, "")))
+                if not waiting:
+                    return
+                taken.append(waiting.popleft())
+                yield taken[-1]
+
+        reader, rows, lines = _reader(feed(), self._separator), [], []
+        while waiting:
+            try:
+                row = self._fitted(next(reader), taken)
+            except csv.Error:
+                raise self._unclosed() from None
+            if row is not None:
+                rows.append(row)
+                lines.append(self._line)
+            self._line += len(taken)
+            taken.clear()
+        return Cells.of_rows(self._file, self._header.names, rows, lines, self._header.named)
+
+    def _fitted(self, row: list[str], lines: list[str]) -> list[str] | None:
+        """Return the row with a cell for each column, or None if it is no row of the table."""
+        width = len(self._header.names)
+        if len(lines) > 1 and sum(line.count('"') for line in lines) % 2:
+            raise self._unclosed()
+        if len(row) == width:
+            return row
+        place = f"{self._file}:{self._line}"
+        if not "".join(row).strip() or row[0].startswith(("#", "```")):
+            return None
+        if "".join(row[width:]).strip():
+            raise InputError(
+                f"{place}: the row has {len(row)} cells, and the table {width} columns. "
+                "Quote the cells that hold the separator."
+            )
+        if len(row) < width:
+            if not lines[-1].endswith("\n"):
+                self._notes.tally("Rows skipped as cut short by the end of the file", 1, place)
+                return None
+            self._notes.tally("Rows with too few cells, whose last are read as missing", 1, place)
+        return row[:width] + [""] * (width - len(row))
+
+    def _unclosed(self) -> InputError:
+        return InputError(f"{self._file}:{self._line}: a quote is opened and never closed.")
+
+
+def _lines(block: str) -> list[str]:
+    return re.findall(r".*\n|.+", block)

@@ -1,0 +1,155 @@
+"""A table's value columns to numbers."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+import polars as pl
+
+from rkhm_stream.errors import InputError
+from rkhm_stream.formats.files.context import Context
+from rkhm_stream.formats.limits import quoted
+from rkhm_stream.formats.missing import Missing
+from rkhm_stream.formats.tables.cells import Cells, mostly
+from rkhm_stream.formats.tables.quantities import is_quantity, quantity, ratio
+from rkhm_stream.readings import Floats
+
+SAMPLE_CELLS = 200
+STRAY_SHARE = 0.05  # of a column's cells: fewer numbers than this are remarks
+# Either mark before exactly three digits could also group thousands.
+_EITHER = r"^[^\d.,]*[1-9]\d{0,2}[.,]\d{3}([^\d.,]|$)"
+_SHOWS = {
+    ".": r"^[^\d.,]*([\d,' \u00a0\u202f]*\.\d+|\d{1,3}(,\d{3}){2,})([^\d.,]|$)",
+    ",": r"^[^\d.,]*([\d.' \u00a0\u202f]*,\d+|\d{1,3}(\.\d{3}){2,})([^\d.,]|$)",
+}
+
+
+class NumberReader:
+    """Plain numbers are cast in bulk. Only the cells that this leaves are looked at one by one."""
+
+    def __init__(self, context: Context) -> None:
+        self.text_columns: dict[str, None] = {}  # so far, in order
+        self._context = context
+        self._missing = Missing(context.settings)
+        self._numeric: set[str] = set()
+        self._marks: dict[str, str] = {}
+        self._units: dict[str, str] = {}  # by variable: that of its first number
+
+    def read(self, cells: Cells, columns: list[str], tags: pl.Series | None = None) -> Floats:
+        """Return (rows, columns) of numbers, with NaN for missing ones and in columns of text.
+
+        In a long table, `tags` names the variable of each row.
+        """
+        given = cells.frame[columns]
+        cast = given.cast(pl.Float64, strict=False)
+        values = cast.to_numpy(writable=True)
+        failed = np.array(cast.null_count().row(0)) > np.array(given.null_count().row(0))
+        if failed.any() or "," in self._marks.values() or self._context.settings.decimal:
+            self._find_marks(cells, [c for c in columns if given[c].dtype == pl.String])
+        has_numbers = np.isfinite(values).any(axis=0)
+        for index, column in enumerate(columns):
+            if failed[index] or self._marks.get(column) == ",":
+                values[:, index] = self._spelled(cells, column, tags)
+            elif has_numbers[index]:
+                self._found_numeric(column)
+                for name in [column] if tags is None else tags.unique():
+                    self._units.setdefault(name, "")
+        values[np.isinf(values) | np.isin(values, list(self._missing.numbers))] = np.nan
+        return values
+
+    def _found_numeric(self, column: str) -> None:
+        self._numeric.add(column)
+        self.text_columns.pop(column, None)
+
+    def _find_marks(self, cells: Cells, columns: list[str]) -> None:
+        """A column's own cells decide its decimal mark, or else those of the other columns."""
+        columns = [column for column in columns if column not in self._marks]
+        if given := self._context.settings.decimal:
+            self._marks |= dict.fromkeys(columns, "." if given == "point" else ",")
+            return
+        open_columns = {}
+        for column in columns:
+            text = cells.text(column)
+            either = text.str.contains(_EITHER)
+            votes = {m: text.filter(~either).str.contains(p).sum() for m, p in _SHOWS.items()}
+            if any(votes.values()) and self._holds_numbers(text):
+                self._marks[column] = "," if votes[","] > votes["."] else "."
+            elif either.any() and self._holds_numbers(text):
+                open_columns[column] = text.filter(either)[0], either.arg_max() or 0
+        usual = Counter(self._marks.values()).most_common(1)
+        for column, (cell, row) in open_columns.items():
+            if usual:
+                self._marks[column] = usual[0][0]
+            elif "," in cell:
+                raise InputError(
+                    f"{cells.place(row)}: in column {quoted(column)}, the comma of {quoted(cell)} "
+                    "could mark decimals or thousands. "
+                    "Pass --set input.decimal=comma or --set input.decimal=point."
+                )
+        if "," in self._marks.values():
+            self._context.notes.say("Numbers have a decimal comma (input.decimal).")
+
+    def _holds_numbers(self, text: pl.Series) -> bool:
+        """Words may be states such as "Offline", so it is the cells with digits that count."""
+        sample = text.filter(text.str.contains(r"\d")).head(SAMPLE_CELLS)
+        return mostly([is_quantity(cell) for cell in sample if cell not in self._missing])
+
+    def _is_numeric(self, text: pl.Series) -> bool:
+        """A stray number among remarks, or a label such as 2nd, makes no variable."""
+        present = text.filter(~text.str.to_lowercase().is_in(self._missing.words))
+        numbers = present.filter(present.str.contains(r"\d"))
+        labels = numbers.str.contains(r"^\d+([A-Za-z]|st|nd|rd|th)$")
+        return (
+            len(numbers) > STRAY_SHARE * len(present)
+            and not labels.all()
+            and self._holds_numbers(numbers)
+        )
+
+    def _spelled(self, cells: Cells, column: str, tags: pl.Series | None) -> Floats:
+        text, mark = cells.text(column), self._marks.get(column, ".")
+        plain = text
+        if mark == ",":
+            plain = text.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
+        cast = plain.cast(pl.Float64, strict=False)
+        values = cast.to_numpy(writable=True)
+        odd = (cast.is_null() & (text != "")).to_numpy()
+        if tags is None and column not in self._numeric:
+            if not self._is_numeric(text):
+                if not text.filter(odd).str.to_lowercase().is_in(self._missing.words).all():
+                    self.text_columns[column] = None
+                return np.full(len(text), np.nan)
+            self._found_numeric(column)
+        names = pl.repeat(column, len(text), eager=True) if tags is None else tags
+        first_plain = pl.DataFrame({"name": names}).with_row_index().filter(np.isfinite(values))
+        first_rows = dict(first_plain.group_by("name").min().iter_rows())
+        rows = np.flatnonzero(odd)
+        for row, name, cell in zip(rows, names.gather(rows), text.gather(rows), strict=True):
+            if first_rows.get(name, len(text)) < row:
+                self._units.setdefault(name, "")
+            is_numeric = tags is None or name in first_rows or name in self._units
+            values[row] = self._cell(cell, name, mark, cells.place(row), is_numeric)
+        for name in first_rows:
+            self._units.setdefault(name, "")
+        return values
+
+    def _cell(self, cell: str, name: str, mark: str, place: str, is_numeric: bool) -> float:
+        found = None if cell in self._missing else quantity(cell, mark)
+        if found is not None:
+            number, unit = found
+            # A count such as 1.2 K is a plain number, whichever cell comes first.
+            first = self._units.setdefault(name, "" if ratio(unit, "") else unit)
+            if first:
+                self._context.notes.say("Units inside cells are converted to a variable's first.")
+            factor = 1 if unit in (first, "") else ratio(unit, first)
+            if factor is not None:
+                return float(number * factor)
+        if is_numeric and cell not in self._missing and any(map(str.isdigit, cell)):
+            raise InputError(
+                f"{place}: column {quoted(name)} holds {quoted(cell)}, which is not a number. "
+                f"To leave the column out, pass --ignore {quoted(name)}; "
+                "to read such cells as missing, set input.missing."
+            )
+        case = f"{place}: {quoted(cell)} in {quoted(name)}"
+        self._context.notes.tally("Cells with no number, read as missing", 1, case)
+        return np.nan

@@ -1,0 +1,59 @@
+"""Columns of times that are numbers: Unix times, and the day numbers of spreadsheets."""
+
+from __future__ import annotations
+
+import re
+
+import polars as pl
+
+from rkhm_stream.formats.times import FARTHEST, UNIX_UNITS
+
+SERIAL_OF_1970 = 25_569
+SERIAL = re.compile(r"[345]\d{4}([.,](\d+))?")  # the years 1982 to 2064
+SERIAL_DECIMALS = 5  # a time of day takes this many; elapsed seconds seldom have them
+
+
+def is_serial(name: str, sample: list[str]) -> bool:
+    matches = [match for cell in sample if (match := SERIAL.fullmatch(cell))]
+    if not sample or len(matches) < len(sample):
+        return False
+    numbers = [float(cell.replace(",", ".")) for cell in sample]
+    fine = any(len(match[2] or "") >= SERIAL_DECIMALS for match in matches)
+    return "dat" in name.casefold() or (fine and max(numbers) - min(numbers) < len(sample) / 2)
+
+
+def serial_moments(text: pl.Series) -> pl.DataFrame:
+    milliseconds = ((_real() - SERIAL_OF_1970) * 86_400_000).round()  # all that a sheet keeps
+    return pl.DataFrame({"text": text}).select(
+        micros=_whole(milliseconds * 1000), nanos=0, offset=pl.lit(None, pl.Int64)
+    )
+
+
+def unix_moments(text: pl.Series) -> pl.DataFrame:
+    """The columnar form of `times.unix_time`."""
+    whole, real = pl.col("text").cast(pl.Int64, strict=False), _real()
+    in_nanos = real.abs() >= UNIX_UNITS[-1][0]
+    micros_in_unit = pl.coalesce(
+        pl.when(real.abs() < bound).then(unit // 1000) for bound, unit in UNIX_UNITS
+    )
+    exact = pl.coalesce(whole, real.cast(pl.Int64, strict=False))
+    return pl.DataFrame({"text": text}).select(
+        micros=pl.when(in_nanos)
+        .then(pl.coalesce(exact // 1000, _whole(real / 1000)))
+        .otherwise(_whole((real * micros_in_unit).round())),
+        nanos=pl.when(in_nanos).then(exact % 1000),
+        offset=0,
+    )
+
+
+def _real() -> pl.Expr:
+    text = pl.col("text")
+    ungrouped = text.str.replace_all(r"[,. \u00a0]", "")
+    grouped = text.str.contains(r"^\d{1,3}([,. \u00a0]\d{3}){2,}$")
+    text = pl.when(grouped).then(ungrouped).otherwise(text.str.replace(",", ".", literal=True))
+    real = text.cast(pl.Float64, strict=False)
+    return pl.when(real.is_finite()).then(real)
+
+
+def _whole(micros: pl.Expr) -> pl.Expr:
+    return micros.clip(-FARTHEST // 1000, FARTHEST // 1000).cast(pl.Int64)
