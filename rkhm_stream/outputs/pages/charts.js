@@ -1,0 +1,160 @@
+// Charts over time, drawn by uPlot.
+
+const COLOURS = {
+  line: "#1f5fa8",
+  expected: "#6b7684",
+  band: "rgba(107, 118, 132, 0.18)",
+  alert: "#c2372b",
+  incident: "rgba(214, 69, 55, 0.16)",
+  grid: "#eceff3",
+  label: "#566170",
+};
+const AXIS = {
+  stroke: COLOURS.label,
+  font: "12px system-ui, sans-serif",
+  grid: { stroke: COLOURS.grid, width: 1 },
+  ticks: { show: false },
+};
+const LETTER_WIDTH = 7;
+const HIGHEST_DRAWN = 1000; // beyond it, one absurd reading would flatten every other
+const DAY = 86_400_000;
+
+/** A linear ramp through [r, g, b] stops, for `share` from 0 to 1. */
+function ramp(stops, share) {
+  const at = Math.min(Math.max(share, 0), 1) * (stops.length - 1);
+  const index = Math.min(Math.floor(at), stops.length - 2);
+  return stops[index].map((low, i) => Math.round(low + (stops[index + 1][i] - low) * (at - index)));
+}
+
+function timeAxis(clock) {
+  if (clock.zone === null) return { ...AXIS, size: 30, space: 80 };
+  const values = (_plot, splits, _axis, _space, step) =>
+    splits.map((x, i) => {
+      const [day, time] = clock.spell(x).split(" ");
+      if (step >= DAY) return day;
+      const fraction = step < 1000 ? `.${String(Math.round(x) % 1000).padStart(3, "0")}` : "";
+      const text = step >= 60_000 ? time.slice(0, 5) : time + fraction;
+      return i && clock.spell(splits[i - 1]).startsWith(day) ? text : `${text}\n${day}`;
+    });
+  return { ...AXIS, size: 42, space: 85, values };
+}
+
+/** Draws in `holder`, follows its width, and lets go once it has left the page. */
+function timeChart(holder, clock, { height, range, yAxis, ...options }, data) {
+  const plot = new uPlot(
+    {
+      width: holder.clientWidth,
+      height,
+      ms: 1,
+      padding: [8, 28, 0, 0],
+      legend: { show: false },
+      cursor: { y: false, points: { show: false } },
+      ...(clock.zone && { tzDate: (time) => uPlot.tzDate(new Date(time), clock.zone) }),
+      scales: { x: { time: clock.zone !== null }, y: { range } },
+      axes: [timeAxis(clock), { ...AXIS, ...yAxis }],
+      ...options,
+    },
+    data,
+    holder,
+  );
+  const observer = new ResizeObserver(() => {
+    if (!holder.isConnected) {
+      observer.disconnect();
+      plot.destroy();
+    } else if (holder.clientWidth && holder.clientWidth !== plot.width) {
+      plot.setSize({ width: holder.clientWidth, height });
+    }
+  });
+  observer.observe(holder);
+  return plot;
+}
+
+/** The highest point within a few pixels of the pointer, so that a thin spike can be read. */
+function pointNear(plot, event, heightOf) {
+  const [first, last] = [-3, 3].map((pixels) => plot.posToIdx(event.offsetX + pixels));
+  let best = first;
+  for (let i = first; i <= last; i++) if (heightOf(i) > heightOf(best)) best = i;
+  return best;
+}
+
+/** Shades spans of {started, ended}, each wide enough to be seen. */
+function shadeIncidents(plot, clock, incidents) {
+  const { left, top, width, height } = plot.bbox;
+  const position = (time) => plot.valToPos(clock.place(time), "x", true);
+  plot.ctx.save();
+  plot.ctx.fillStyle = COLOURS.incident;
+  for (const { started, ended } of incidents) {
+    const from = Math.max(position(started) - uPlot.pxRatio, left);
+    const end = ended === null ? Infinity : position(ended) + 2 * uPlot.pxRatio;
+    const to = Math.min(end, left + width);
+    if (to > from) plot.ctx.fillRect(from, top, to - from, height);
+  }
+  plot.ctx.restore();
+}
+
+function line(stroke, options) {
+  return { stroke, width: 1.25, points: { size: 4, fill: stroke }, ...options };
+}
+
+/** The score on a compressed scale, where 1 and 100 can both be read. */
+function scoreChart(holder, clock, { times, scores }, incidents, labelWidth = 50) {
+  const compress = (score) => (score === null ? null : Math.log1p(Math.min(score, HIGHEST_DRAWN)));
+  const marks = (top) => (top < compress(12) ? [0, 0.5, 1, 2, 5, 10] : [0, 1, 3, 10, 30, 100, 300, HIGHEST_DRAWN]);
+  const label = (y) => (y === compress(HIGHEST_DRAWN) ? `${HIGHEST_DRAWN}+` : amount(Math.expm1(y)));
+  const drawThreshold = ({ ctx, bbox, valToPos }) => {
+    ctx.save();
+    ctx.fillStyle = COLOURS.alert;
+    const y = Math.round(valToPos(compress(1), "y", true));
+    for (let x = 0; x < bbox.width - 5; x += 10) ctx.fillRect(bbox.left + x, y, 5, uPlot.pxRatio);
+    ctx.restore();
+  };
+  const options = {
+    height: 200,
+    range: (_plot, _low, high) => [0, Math.max(compress(1.5), (high ?? 0) * 1.05)],
+    yAxis: {
+      size: labelWidth,
+      splits: (_plot, _axis, _low, top) => marks(top).map(compress),
+      values: (_plot, splits) => splits.map(label),
+    },
+    series: [{}, line(COLOURS.line)],
+    hooks: { drawClear: [(plot) => shadeIncidents(plot, clock, incidents)], draw: [drawThreshold] },
+  };
+  const places = times.map(clock.place);
+  const plot = timeChart(holder, clock, options, [places, scores.map(compress)]);
+  explainOnHover(plot.over, (event) => {
+    const i = pointNear(plot, event, (index) => scores[index]);
+    return [clock.spell(places[i]), scores[i] === null ? "not scored" : `score ${scoreText(scores[i])}`];
+  });
+  return plot;
+}
+
+/** One variable against its expected range, around one incident. */
+function bandChart(holder, clock, times, { value, expected, low, high }, incident) {
+  const outside = (i) => (value[i] === null || low[i] === null ? 0 : Math.max(low[i] - value[i], value[i] - high[i]));
+  const labels = (splits) => splits.map((y) => String(Number(y.toPrecision(14))));
+  const edge = { stroke: "transparent", points: { show: false } };
+  const options = {
+    height: 180,
+    range: (_plot, min, max) => (min === null ? [0, 1] : uPlot.rangeNum(min, max, 0.1, false)),
+    yAxis: {
+      space: 28,
+      values: (_plot, splits) => labels(splits),
+      size: (_plot, texts) => 14 + LETTER_WIDTH * Math.max(4, ...(texts ?? []).map((t) => t.length)),
+    },
+    series: [{}, edge, edge, line(COLOURS.expected, { dash: [4, 3], points: { show: false } }), line(COLOURS.line, { width: 1.6, spanGaps: true })],
+    bands: [{ series: [1, 2], fill: COLOURS.band }],
+    hooks: { drawClear: [(plot) => shadeIncidents(plot, clock, [incident])] },
+  };
+  const places = times.map(clock.place);
+  const plot = timeChart(holder, clock, options, [places, high, low, expected, value]);
+  explainOnHover(plot.over, (event) => {
+    const i = pointNear(plot, event, outside);
+    const seen = `seen ${amount(value[i], high[i] - low[i])}`;
+    return [clock.spell(places[i]), seen, `expected ${rangeText(low[i], high[i])}`];
+  });
+}
+
+/** A chart's key, from pairs of a sample's class and its meaning. */
+function key(...entries) {
+  return element("p.key", entries.map(([kind, text]) => element("span", element(`i.${kind}`), text)));
+}

@@ -1,0 +1,150 @@
+// The report of a replay.
+
+const CLOCK = clockOf(DATA.zone);
+const FIRST_INCIDENTS = 10; // the rest wait behind a button, so that the relations stay in reach
+const showSystems = systemList();
+
+function systemRow({ name, scored, incidentCount, incidents }) {
+  if (!scored) return { name, tone: "quiet", state: "Not scored", detail: "" };
+  if (!incidentCount) return { name, tone: "ok", state: "No incidents", detail: "" };
+  const worst = Math.max(...incidents.map((incident) => incident.score));
+  const detail = incidents.length ? `worst score ${scoreText(worst)}` : "";
+  return { name, tone: "alert", state: counted(incidentCount, "incident"), detail };
+}
+
+function thinned(stride) {
+  return stride > 1 && note(`Each point is the highest-scoring of ${stride.toLocaleString("en")} readings.`);
+}
+
+function drawCloseUp(body, incident, showOnTimeline) {
+  const closeUp = DATA.closeUps[incident.id];
+  const traces = closeUp?.traces ?? [];
+  const holders = traces.map(() => element("div.chart"));
+  const figures = traces.map(({ name }, i) => element("figure", element("figcaption", name), holders[i]));
+  fill(
+    body,
+    bullets(incident.explanation.slice(1)),
+    element("div.buttons", button("Show on the timeline", showOnTimeline)),
+    !closeUp && note("To keep this file small, only the worst incidents have charts."),
+    element("div.figures", figures),
+    closeUp && key(["seen", "seen"], ["expected", "expected"], ["band", "expected range"], ["incident", "incident"]),
+    thinned(closeUp?.stride),
+    closeUp?.errors && [element("h4", "Error matrix"), ...errorMap(closeUp.errors)],
+  );
+  traces.forEach((trace, i) => bandChart(holders[i], CLOCK, closeUp.times, trace, incident));
+}
+
+function incidentEntry(incident, showOnTimeline) {
+  const body = element("div.body");
+  const kind = incident.kind === "relation" ? "broken relation, " : "";
+  const entry = element(
+    "details.incident",
+    element(
+      "summary",
+      element("b", incident.explanation[0]),
+      badge(kind ? "warning" : "alert", `${kind}score ${scoreText(incident.score)}`),
+      note(incident.when),
+    ),
+    body,
+  );
+  entry.ontoggle = () => {
+    if (entry.open && !body.firstChild) drawCloseUp(body, incident, showOnTimeline);
+  };
+  return entry;
+}
+
+/** Returns the card, and a function that opens one of its incidents. */
+function incidentsCard({ incidents, incidentCount }, showOnTimeline) {
+  const entries = new Map(incidents.map((one) => [one, incidentEntry(one, () => showOnTimeline(one))]));
+  const orders = { "Worst first": incidents.toSorted((a, b) => b.score - a.score), "By time": incidents };
+  const [tabs, list] = [element("div.buttons"), element("div")];
+  let order = "Worst first";
+  const arrange = (count) => {
+    const tab = (name) => button(name, () => ((order = name), arrange(count)));
+    fill(tabs, Object.keys(orders).map((name) => Object.assign(tab(name), { ariaPressed: name === order })));
+    const all = button(`Show all ${incidents.length}`, () => arrange(Infinity));
+    const shown = orders[order].slice(0, count).map((incident) => entries.get(incident));
+    fill(list, shown, incidents.length > count && element("div.buttons", all));
+  };
+  arrange(FIRST_INCIDENTS);
+  if (incidents.length) entries.get(orders[order][0]).open = true;
+  const open = (incident) => {
+    if (!entries.get(incident).isConnected) arrange(Infinity);
+    entries.get(incident).open = true;
+    entries.get(incident).scrollIntoView();
+  };
+  const partial = incidentCount > incidents.length && `The ${incidents.length} worst are listed; --alerts FILE writes them all.`;
+  return [card(counted(incidentCount, "incident"), partial, incidents.length > 1 && tabs, list), open];
+}
+
+function incidentAt(plot, event, incidents) {
+  const [from, to] = [-4, 4].map((pixels) => plot.posToVal(event.offsetX + pixels, "x"));
+  const near = incidents.filter(
+    ({ started, ended }) => CLOCK.place(started) <= to && CLOCK.place(ended ?? Infinity) >= from,
+  );
+  return near.toSorted((a, b) => b.score - a.score)[0];
+}
+
+function drawFindings(system, place) {
+  const [scoreHolder, blameHolder, controls] = ["div.chart", "div.chart", "div"].map((tag) => element(tag));
+  const timeline = card(
+    "Score over time",
+    "A score above 1 is anomalous. Drag across a chart to zoom; click an incident to open it.",
+    controls,
+    scoreHolder,
+    key(["seen", "score"], ["threshold", "anomalous above"], ["incident", "incident"]),
+    thinned(system.score.stride),
+    element("h3", "Which variables were off"),
+    blameHolder,
+    key(["calm", "as expected"], ["raised", "score 1"], ["high", "4"], ["extreme", `${DARKEST} or more`]),
+    onlySome(system.blame, "most blamed"),
+  );
+  const [incidents, open] = incidentsCard(system, ({ started, ended }) => {
+    const [from, to] = [started, ended ?? system.score.times.at(-1)].map(CLOCK.place);
+    zoom.show(2 * from - to, 2 * to - from);
+    timeline.scrollIntoView();
+  });
+  fill(place, timeline, system.incidentCount > 0 && incidents);
+  const labelWidth = blameLabels(system.blame.variables).width;
+  const plots = [
+    scoreChart(scoreHolder, CLOCK, system.score, system.incidents, labelWidth),
+    blameChart(blameHolder, CLOCK, system.blame),
+  ];
+  const zoom = zoomTogether(plots);
+  fill(controls, zoom.buttons);
+  for (const plot of plots) {
+    let pressedAt;
+    plot.over.onmousedown = (event) => (pressedAt = event.clientX);
+    plot.over.onclick = (event) => {
+      const incident = incidentAt(plot, event, system.incidents);
+      if (incident && event.clientX === pressedAt) open(incident);
+    };
+  }
+}
+
+function drawReport() {
+  const system = DATA.systems.find(({ name }) => name === chosenSystem()) ?? DATA.systems[0];
+  NAV.hidden = DATA.systems.length < 2;
+  showSystems(DATA.systems.map(systemRow), system?.name);
+  const reading = DATA.notes.length > 0 && card("How the log was read", null, bullets(DATA.notes));
+  if (!system) return fill(MAIN, reading);
+  const { tone, state } = systemRow(system);
+  const findings = element("div");
+  fill(
+    MAIN,
+    element("h2", `System ${system.name}`, badge(tone, state)),
+    element("p.lead", system.extent),
+    element("p.lead", system.remarks.join(" ")),
+    findings,
+    relationsCard(system.strongest, system.relations),
+    reading,
+  );
+  if (system.scored) drawFindings(system, findings);
+}
+
+const moreLogs = DATA.logs.length > 1 ? ` and ${DATA.logs.length - 1} more` : "";
+document.title = `Replay of ${DATA.logs[0]}${moreLogs}`;
+const leftOut = DATA.systemsLeftOut ? ` The ${DATA.systems.length} worst systems are shown.` : "";
+fill(HEADER, element("h1", document.title), element("p", DATA.conclusion + leftOut));
+addEventListener("hashchange", drawReport);
+drawReport();

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from rkhm_stream.monitor.system import SystemMonitor
+from rkhm_stream.outputs.live.fleet import Fleet
+from rkhm_stream.outputs.live.http import serve
+from rkhm_stream.readings import SECOND, Readings
+from rkhm_stream.settings import Settings
+from tests.outputs.made_up import NOON
+from tests.replay.logs import pump
+
+VARIABLES = ("flow", "pressure", "room")
+HEALTHY, FAULTY = 690, 701  # readings of a pump
+
+
+@pytest.fixture
+def service():
+    fleet = Fleet()
+    fleet.member.set_ready()
+    with serve(fleet, "127.0.0.1", 0) as server:
+        yield server
+
+
+def watch(service, system, count, variables=VARIABLES, monitor=None):
+    monitor = monitor or SystemMonitor(system, Settings())
+    rows = np.arange(monitor.count, count)
+    values = np.array([[row[name] for name in VARIABLES] for row in pump()])[rows]
+    values = np.tile(values, len(variables))[:, : len(variables)]
+    readings = Readings(system, tuple(variables), NOON + rows * SECOND, values)
+    service.fleet.record(monitor, monitor.process(readings))
+    service.fleet.heartbeat(idle=True)
+    return monitor
+
+
+def test_the_worst_system_comes_first_with_its_alert_and_its_culprit(service, visit):
+    for system, count in [("a-new", 5), ("b-calm", HEALTHY), ("c-broken", FAULTY)]:
+        watch(service, system, count)
+    page = visit(service.url)
+    expect(page.locator("nav b")).to_have_text(["c-broken", "b-calm", "a-new"])
+    expect(page.locator("nav .badge")).to_have_text(["Anomaly", "OK", "Warming up"])
+    expect(page.locator(".open")).to_contain_text("flow is")
+    expect(page.locator("tr.off th").first).to_have_text("flow")
+    expect(page.locator("canvas")).to_be_visible()
+    page.get_by_text("Error matrix").click()
+    expect(page.locator("details .matrix td")).to_have_count(9)
+    page.get_by_role("link", name="b-calm").click()
+    expect(page.locator("h2")).to_contain_text("b-calm")
+    expect(page.get_by_text("flow and pressure move together")).to_be_visible()
+    page.get_by_role("link", name="a-new").click()
+    expect(page.get_by_text("nothing is known of its health")).to_be_visible()
+
+
+def test_the_page_follows_the_service_and_says_when_it_cannot(service, visit, complaints):
+    page = visit(service.url)
+    expect(page.get_by_text("No readings yet")).to_be_visible()
+    watch(service, "pump", FAULTY)
+    expect(page).to_have_title("(1) rkhm-stream status")
+    assert not complaints
+    service.close()
+    expect(page.get_by_role("status")).to_contain_text("does not answer")
+    page.close()
+    complaints[:] = [text for text in complaints if "ERR_CONNECTION" not in text]
+
+
+def test_names_stay_text_and_each_opens_its_own_system(service, visit):
+    names = ["<script>throw 1</script>", "\"'<img src=x>\n", "..", "a/b?c=%20#d+e&", "__proto__"]
+    for name in names:
+        watch(service, name, FAULTY, names[:3])
+    page = visit(service.url)
+    expect(page.locator("nav a")).to_have_count(len(names))
+    for name in names:
+        page.locator("nav b").get_by_text(name, exact=True).click()
+        expect(page.locator("h2")).to_have_text(f"{name}Anomaly")
+    expect(page.locator("tr.off th").first).to_have_text(names[0])
+    expect(page.locator("img")).to_have_count(0)
+
+
+def test_a_phone_can_search_a_fleet_and_list_38_variables(service, visit):
+    for number in range(15):
+        watch(service, f"pump-{number}", 5)
+    watch(service, "server", HEALTHY, [f"node_network_receive_bytes_{n}" for n in range(38)])
+    page = visit(service.url, width=380)
+    page.get_by_role("searchbox").fill("SERV")
+    expect(page.locator("nav b")).to_have_text(["server"])
+    page.get_by_role("button", name="Show all 38").click()
+    expect(page.locator(".variables tbody tr")).to_have_count(38)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
