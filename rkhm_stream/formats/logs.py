@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from itertools import groupby
 
@@ -24,14 +24,20 @@ __all__ = ["Chunk", "Log"]
 class Log:
     """The readings of some files, in chunks of bounded size. `-` is standard input.
 
-    Iterating raises InputError for a file that cannot be read, or not without a guess.
+    It is iterated once, which raises InputError for a file that cannot be read, or not without a guess.
     """
 
     def __init__(
-        self, paths: Sequence[str], settings: InputSettings, ignore: Sequence[str] = ()
+        self,
+        paths: Sequence[str],
+        settings: InputSettings,
+        ignore: Sequence[str] = (),
+        last_times: Mapping[str, int | None] | None = None,
     ) -> None:
+        """A log with no times goes on from each system's time in `last_times`, or else from 0."""
         self._paths = [str(path) for path in paths]
-        self._context = Context(settings, Ignored([*listed(settings.ignore), *ignore]))
+        ignored = Ignored([*listed(settings.ignore), *ignore])
+        self._context = Context(settings, ignored, last_times or {})
         self._sources: list[Source] = []
         self._joiner: PartJoiner | None = None
 
@@ -42,19 +48,19 @@ class Log:
 
     @property
     def timed(self) -> bool:
-        """False if the log has no times, so that each system's run a second apart from 0."""
+        """False if the log has no times, so that they are made up, a second apart."""
         return not self._context.numbered
 
     @property
     def progress(self) -> float | None:
         size = sum(source.size for source in self._sources)
-        if not size:
+        if not size or not all(source.size for source in self._sources):
             return None
         read = sum(source.position for source in self._sources) / size
         return min(read * (self._joiner.progress if self._joiner else 1), 1.0)
 
     def __iter__(self) -> Iterator[Chunk]:
-        context = self._context = Context(self._context.settings, self._context.ignored)
+        context = self._context
         doubts = Doubts(context)
         with ExitStack() as cleanup:
             self._sources = [Source(path, cleanup) for path in self._paths]
@@ -82,6 +88,7 @@ class Log:
     def _pieces(self, source: Source, as_parts: bool) -> Iterator[Chunk | Parts]:
         pieces = read_file(source, self._context)
         for are_parts, run in groupby(pieces, lambda piece: isinstance(piece, Parts)):
+            source.release()
             if are_parts:
                 yield from run
                 continue

@@ -18,6 +18,7 @@ from typing import IO, Any
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.files.context import Context
+from rkhm_stream.formats.files.pipes import Pipe
 
 BLOCK_CHARACTERS = 2**21  # long enough to hide the cost of a call, short enough to stay in cache
 MAX_LINE_CHARACTERS = 2**28  # the whole answer to a range query is one line
@@ -38,17 +39,30 @@ _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in ran
 
 
 class Source:
-    """Can be read more than once: a pipe is first copied to a temporary file."""
+    """Can be read from its start again and again, a pipe only until `release`."""
 
     def __init__(self, path: str, cleanup: ExitStack) -> None:
         self.name = "standard input" if path == "-" else path
-        self.position = 0
-        self._cleanup = cleanup
+        self.position = self.size = 0  # a pipe has no size
+        self._path, self._cleanup = Path(path), cleanup
+        self._pipe: Pipe | None = None
         try:
-            self._path = self._rereadable(path)
-            self.size = self._path.stat().st_size
+            if path != "-" and self._path.is_file():
+                self.size = self._path.stat().st_size
+            else:
+                stream = (
+                    sys.stdin.buffer
+                    if path == "-"
+                    else cleanup.enter_context(self._path.open("rb"))
+                )
+                self._pipe = Pipe(stream, cleanup.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
         except OSError as error:
             raise InputError(f"{self.name}: cannot be read: {error.strerror}.") from None
+
+    def release(self) -> None:
+        """Say that only the reader now under way will go on."""
+        if self._pipe:
+            self._pipe.keeps = False
 
     def start(self, size: int = 4096) -> bytes:
         with self.binary() as stream:
@@ -57,7 +71,7 @@ class Source:
     @contextmanager
     def binary(self) -> Iterator[IO[bytes]]:
         try:
-            with self._path.open("rb") as self._file:
+            with self._pipe.reader() if self._pipe else self._path.open("rb") as self._file:
                 magic = self._file.peek(8)
                 opener = next((o for m, o in _COMPRESSIONS.items() if magic.startswith(m)), None)
                 yield self._file if opener is None else opener(self._file)
@@ -69,7 +83,12 @@ class Source:
     def unpacked(self) -> Path:
         """Return the path of the content, for a reader that has to seek in it."""
         with self.binary() as stream:
-            return self._path if stream is self._file else self._copy(stream)
+            if stream is self._file and not self._pipe:
+                return self._path
+            path = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()), "log")
+            with path.open("wb") as copy:
+                shutil.copyfileobj(stream, copy)
+            return path
 
     def text(self, context: Context, first: int = BLOCK_CHARACTERS) -> Iterator[str]:
         """Yield blocks of whole lines, which end in a line feed whatever the file has."""
@@ -90,20 +109,6 @@ class Source:
                 raise InputError(
                     f"{self.name}: is cut short, or not in {encoding}. Set input.encoding."
                 ) from None
-
-    def _rereadable(self, path: str) -> Path:
-        if path == "-":
-            return self._copy(sys.stdin.buffer)
-        if Path(path).is_file():
-            return Path(path)
-        with Path(path).open("rb") as pipe:
-            return self._copy(pipe)
-
-    def _copy(self, stream: IO[bytes]) -> Path:
-        path = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()), "log")
-        with path.open("wb") as copy:
-            shutil.copyfileobj(stream, copy)
-        return path
 
 
 def _encoding(start: bytes, given: str | None) -> str:

@@ -139,8 +139,10 @@ class Table:
             present = np.flatnonzero(~np.isnan(own).all(axis=0))
             if len(present) > MAX_VARIABLES:
                 raise InputError(f"{self._file}: {too_many_variables(systems[code])}")
+            self._variables.update(columns[index] for index in present)
+            if not len(present):  # the readings still count, as ones with every value missing
+                present = np.array([np.argmax([name in self._variables for name in columns])])
             variables = tuple(columns[index] for index in present)
-            self._variables.update(variables)
             own_times = (
                 self._context.steady_times(systems[code], len(rows))
                 if times is None
@@ -170,7 +172,9 @@ class Table:
         if times is None:  # the nth value of each tag belongs to the nth reading
             times = np.empty(len(codes), np.int64)
             for code, rows in groups(codes):
-                times[rows] = self._context.steady_times(str(series[code]), len(rows))
+                times[rows] = self._context.steady_times(
+                    series[code][0], len(rows), series[code][1]
+                )
         self._variables.update(series[code][1] for code in np.unique(codes[~np.isnan(values)]))
         used, codes = np.unique(codes, return_inverse=True)
         return Parts(self._file, [series[code] for code in used], codes, times, values)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -144,7 +145,8 @@ class TimeColumn:
 
     def _find_order(self, cells: Cells) -> str:
         shown = (
-            dates.shown_order(dates.date_fields(self._text(c).unique())) for c in self._again()
+            dates.shown_order(dates.date_fields(self._text(c).unique()))
+            for c in chain([cells], self._again())
         )
         order = next(filter(None, shown), self._context.date_order)
         if order is None:
