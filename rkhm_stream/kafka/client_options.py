@@ -20,6 +20,7 @@ DEFAULTS: Options = (
 REFUSED = {
     "bootstrap_servers": "use --brokers",
     "group_id": "use --group",
+    "ssl_crlfile": "kafka-python 3.0 fails on any revocation list",
     **dict.fromkeys(
         ["enable_auto_commit", "transactional_id"], "the service commits its own offsets"
     ),
@@ -106,7 +107,7 @@ def _check_tls(options: Options) -> None:
         raise InputError("The ssl_ options need kafka.client.security_protocol: SSL or SASL_SSL.")
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     try:
-        for name in options.keys() & {"ssl_cafile", "ssl_crlfile"}:
+        if (name := "ssl_cafile") in options:
             context.load_verify_locations(options[name])
         if (name := "ssl_certfile") in options:
             password = options.get("ssl_password", "")  # with None, OpenSSL asks on the terminal

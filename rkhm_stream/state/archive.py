@@ -36,7 +36,7 @@ def decode_archive(
     source: IO[bytes], settings: Settings, place: str, fresh_start: str, freeze_after: int | None
 ) -> Archive:
     """Restore every monitor or none. Messages name `place`, and offer `fresh_start`."""
-    with _explained(place, fresh_start):
+    with explained(place, fresh_start):
         frames = decode_frames(source)
         header = next(frames, None)
         if header is None:
@@ -54,7 +54,8 @@ def decode_archive(
 
 
 @contextmanager
-def _explained(place: str, fresh_start: str) -> Iterator[None]:
+def explained(place: str, fresh_start: str) -> Iterator[None]:
+    """Turn a failure to decode state into a message for the user."""
     try:
         yield
     except InputError:

@@ -1,0 +1,34 @@
+"""`rkhm-stream check`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from rkhm_stream.cli.service_options import member_options
+
+
+@click.command("check")
+@member_options
+def command(
+    brokers: str,
+    topic: str,
+    group: str,
+    listen: tuple[str, int],
+    seed_state: Path | None,
+    config: Path | None,
+    overrides: tuple[str, ...],
+) -> None:
+    """Check the settings, the connection to Kafka, the topics and the stored state.
+
+    It takes the options of `run`, and is safe beside a running service.
+    """
+    from rkhm_stream.kafka.commands import check
+    from rkhm_stream.kafka.topics import Target
+    from rkhm_stream.logs import printable
+    from rkhm_stream.settings.loading import load_settings
+
+    settings = load_settings(config, overrides)
+    for finding in check(Target(brokers, topic, group), settings, seed_state):
+        click.echo(f"ok  {printable(finding)}")

@@ -1,0 +1,37 @@
+"""`rkhm-stream reset`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from rkhm_stream.cli.service_options import target_options
+
+WAIT_SECONDS = 15  # a running owner needs about one
+
+
+@click.command("reset")
+@click.argument("system")
+@target_options
+def command(
+    system: str,
+    brokers: str,
+    topic: str,
+    group: str,
+    config: Path | None,
+    overrides: tuple[str, ...],
+) -> None:
+    """Make the service forget what it learned of SYSTEM, and resolve its alerts.
+
+    Use it after a rebuild that changed what is normal, or when a system is retired.
+    """
+    from rkhm_stream.kafka.commands import request_reset
+    from rkhm_stream.kafka.topics import Target
+    from rkhm_stream.settings.loading import load_settings
+
+    settings = load_settings(config, overrides)
+    if request_reset(Target(brokers, topic, group), settings, system, WAIT_SECONDS):
+        click.echo(f"{system!r} was reset. It warms up with its next readings.")
+    else:
+        click.echo(f"No member has answered yet. {system!r} is reset as soon as its owner runs.")

@@ -1,0 +1,201 @@
+"""Membership of the consumer group, and the records that it brings."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition
+from kafka import errors as kafka_errors
+
+from rkhm_stream.kafka.clients import REFUSALS, Clients
+from rkhm_stream.outputs.live.member import STUCK_SECONDS
+
+WAIT_MS = 250  # for a first record; it is also the pace of an idle loop
+JOIN_MS = 1000  # kafka-python drops a join that ends between polls, so these are long
+ANSWER_MS = 5000
+FRESH_SECONDS = 2.0  # after this long a fetch has surely come back
+
+# A monitor's cost is mostly per batch, so under a backlog batches grow to one of these limits.
+BATCH_RECORDS = 50_000
+BATCH_BYTES = 16 << 20
+BATCH_SECONDS = 1.5
+
+ABSENCE_SECONDS = 1.0  # after this long without a poll, the stand-in polls
+
+
+@dataclass
+class Fetched:
+    """`lost` says that the broker does not have `position`. `diverged` is then the last offset
+    that the log still shares with what was read, where the broker knows one.
+    """
+
+    records: list[Any] = field(default_factory=list)
+    position: int = 0
+    highwater: int | None = None
+    lost: bool = False
+    diverged: int | None = None
+
+
+class Group(ConsumerRebalanceListener):  # type: ignore[misc]
+    """An assigned partition stays paused until `start` says where to read it from.
+
+    While the caller is busy with a batch, a restore or a checkpoint, a stand-in thread polls
+    with everything paused. The member then stays in the group and holds up no rebalance.
+    """
+
+    def __init__(self, clients: Clients, topic: str, group: str) -> None:
+        self._topic = topic
+        self._consumer = clients.consumer(
+            group,
+            isolation_level="read_committed",
+            metadata_max_age_ms=30_000,  # how soon added partitions are read
+        )
+        self.joining = True
+        self._assignment: set[int] | None = None  # until it is taken
+        self._started: dict[int, tuple[int | None, float]] = {}  # the highwater then, and when
+        self._lock = threading.Lock()
+        self._wanted = False
+        self._last_poll = time.monotonic()
+        self._failure: Exception | None = None
+        self._closed = threading.Event()
+        self._consumer.subscribe([topic], listener=self)
+        threading.Thread(target=self._stand_in, name="stand-in", daemon=True).start()
+
+    @property
+    def settled(self) -> bool:
+        """Whether the assignment that was last taken still holds."""
+        return not self.joining and self._assignment is None
+
+    def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
+        self.joining, self._assignment, self._started = True, None, {}
+
+    def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
+        for partition in assigned:
+            self._consumer.seek(partition, 0)  # a partition without a position fails a poll
+            self._consumer.pause(partition)
+        self._assignment = {partition.partition for partition in assigned}
+        self.joining, self._started = False, {}
+
+    def take_assignment(self) -> set[int] | None:
+        """Return the partitions, once after each rebalance."""
+        with self._turn():
+            assignment, self._assignment = self._assignment, None
+        return assignment
+
+    def start(self, partition: int, offset: int) -> None:
+        with self._turn() as consumer:
+            if self.settled:
+                consumer.seek(self._name(partition), offset)
+                highwater = consumer.highwater(self._name(partition))
+                self._started[partition] = (highwater, time.monotonic())
+
+    def gather(self) -> dict[int, Fetched]:
+        """Return at once with the first records, unless more are known to be waiting."""
+        with self._turn() as consumer:
+            if self._failure:
+                raise self._failure
+            batch = {number: Fetched() for number in self._started}
+            consumer.resume(*map(self._name, batch))
+            deadline = time.monotonic() + BATCH_SECONDS
+            count = size = 0
+            while True:
+                records = self._poll(batch, BATCH_RECORDS - count)
+                self._last_poll = time.monotonic()
+                if not self.settled:
+                    return {}
+                count += len(records)
+                size += sum(r.serialized_value_size + r.serialized_key_size for r in records)
+                waiting = self._note_positions(batch)
+                full = count >= BATCH_RECORDS or size >= BATCH_BYTES or self._last_poll > deadline
+                if full or not (records and waiting):
+                    return batch
+
+    def commit(self, offsets: Mapping[int, int]) -> bool:
+        """Return whether the group took the offsets, which proves that they are still ours."""
+        request = {self._name(p): OffsetAndMetadata(at, "", -1) for p, at in offsets.items()}
+        with self._turn() as consumer:
+            if not self.settled:
+                return False
+            try:
+                consumer.commit(request, timeout_ms=ANSWER_MS)
+            except REFUSALS:
+                raise
+            except kafka_errors.KafkaError:
+                return False
+        return True
+
+    def committed(self, partition: int) -> int | None:
+        with self._turn() as consumer:
+            offset: int | None = consumer.committed(self._name(partition), timeout_ms=4 * ANSWER_MS)
+        return offset
+
+    def edge(self, partition: int, *, latest: bool = False) -> int:
+        """Return the partition's earliest offset, or the one after its latest."""
+        with self._turn() as consumer:
+            ask = consumer.end_offsets if latest else consumer.beginning_offsets
+            return int(ask([self._name(partition)])[self._name(partition)])
+
+    def close(self) -> None:
+        self._closed.set()
+        with self._turn() as consumer, suppress(kafka_errors.KafkaError):
+            consumer.close(autocommit=False, timeout_ms=ANSWER_MS)
+
+    def _poll(self, batch: dict[int, Fetched], limit: int) -> list[Any]:
+        try:
+            polled = self._consumer.poll(JOIN_MS if self.joining else WAIT_MS, limit)
+        except kafka_errors.OffsetOutOfRangeError as error:
+            for name in error.args[0]:
+                batch[name.partition].lost = True
+            return []
+        except kafka_errors.LogTruncationError as error:
+            for name, shared in error.divergent_offsets.items():
+                batch[name.partition].lost = True
+                batch[name.partition].diverged = shared.offset if shared else None
+            return []
+        for name, records in polled.items():
+            batch[name.partition].records += records
+        return [record for records in polled.values() for record in records]
+
+    def _note_positions(self, batch: dict[int, Fetched]) -> bool:
+        """Return whether any partition may have more records."""
+        for number, fetched in batch.items():
+            fetched.position = self._consumer.position(self._name(number), timeout_ms=0)
+            highwater = self._consumer.highwater(self._name(number))
+            # kafka-python keeps a highwater from before a rebalance or a seek.
+            old, since = self._started[number]
+            if fetched.records or highwater != old or self._last_poll - since > FRESH_SECONDS:
+                fetched.highwater = highwater
+                self._started[number] = (old, -math.inf)
+        return any(f.highwater is None or f.position < f.highwater for f in batch.values())
+
+    def _stand_in(self) -> None:
+        while not self._closed.wait(ABSENCE_SECONDS / 2):
+            with self._lock:
+                absence = time.monotonic() - self._last_poll
+                if self._closed.is_set() or not ABSENCE_SECONDS < absence < STUCK_SECONDS:
+                    continue
+                try:
+                    self._consumer.pause(*self._consumer.assignment())
+                    self._consumer.poll(10)
+                    while self.joining and not self._wanted:
+                        self._consumer.poll(JOIN_MS)
+                except Exception as error:
+                    self._failure = error
+                    return
+
+    @contextmanager
+    def _turn(self) -> Iterator[Any]:
+        """A KafkaConsumer serves one thread at a time."""
+        self._wanted = True
+        with self._lock:
+            self._wanted = False
+            yield self._consumer
+
+    def _name(self, partition: int) -> TopicPartition:
+        return TopicPartition(self._topic, partition)

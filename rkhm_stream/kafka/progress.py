@@ -1,0 +1,35 @@
+"""How far a partition's state has come, and the events that move it besides records."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+EventKind = Literal["close", "stale", "expire", "forget", "reset"]
+
+
+class Mark(NamedTuple):
+    """Of two states of a partition, the one with the greater mark is the newer.
+
+    `epoch` rises when the topic's offsets start again, `offset` is the next record to read, and
+    `events` counts those that happened since the record before it.
+    """
+
+    epoch: int
+    offset: int
+    events: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.epoch}.{self.offset}.{self.events}"
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that the clock or an operator decided, and that records alone would not repeat.
+
+    It is stored before it takes effect, so that catching up repeats it at the same `mark`.
+    """
+
+    mark: Mark
+    kind: EventKind
+    systems: tuple[str, ...] = ()

@@ -1,0 +1,50 @@
+"""Models from `--seed-state`, for systems that have no state yet."""
+
+from __future__ import annotations
+
+import io
+import logging
+from pathlib import Path
+
+from rkhm_stream.errors import InputError
+from rkhm_stream.monitor.system import SystemMonitor
+from rkhm_stream.settings import Settings
+from rkhm_stream.state.folder import load_monitors
+from rkhm_stream.state.frames import decode_frames, encode_frame
+
+log = logging.getLogger(__name__)
+
+
+class Seeds:
+    """Kept as bytes: a partition that is lost and regained must start from the same model."""
+
+    def __init__(self, folder: Path | None, settings: Settings) -> None:
+        self._folder, self._settings = folder, settings
+        monitors = load_monitors(folder, settings) if folder else {}
+        if folder and not monitors:
+            raise InputError(
+                f"{folder}: there is no state in this folder. "
+                f"Make it with: rkhm-stream replay LOG --state {folder}"
+            )
+        self._frames = {name: encode_frame(m.snapshot()) for name, m in monitors.items()}
+        self._may_warn = bool(monitors)
+
+    def __len__(self) -> int:
+        return len(self._frames)
+
+    def monitor(self, system: str) -> SystemMonitor:
+        """Return the system's seeded monitor, or else a new one."""
+        may_warn, self._may_warn = self._may_warn, False
+        if frame := self._frames.get(system):
+            snapshot = next(decode_frames(io.BytesIO(frame)))
+            return SystemMonitor.restore(system, self._settings, snapshot)
+        if may_warn:
+            log.warning(
+                '"%s" matches none of the %d systems in %s (such as "%s"), so it warms up. '
+                "A log that names no system takes its name from input.default_system.",
+                system,
+                len(self),
+                self._folder,
+                next(iter(self._frames)),
+            )
+        return SystemMonitor(system, self._settings)

@@ -1,0 +1,53 @@
+"""A producer whose flush proves delivery."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+from kafka.errors import KafkaError
+
+from rkhm_stream.kafka.clients import Clients
+
+PATIENCE_SECONDS = 20  # outlasts a change of leader, and fits in the time that a stop is given
+MAX_UNCONFIRMED_BYTES = 8 << 20  # kafka-python's own queue has no bound
+
+
+class Sender:
+    """kafka-python's flush returns normally when a record has failed. This one raises."""
+
+    def __init__(self, clients: Clients) -> None:
+        self._producer = clients.producer(
+            batch_size=256 << 10, linger_ms=20, max_block_ms=PATIENCE_SECONDS * 1000
+        )
+        self._unconfirmed: list[Any] = []
+        self._unconfirmed_bytes = 0
+
+    def send(
+        self, topic: str, key: bytes, value: bytes | None, partition: int | None = None
+    ) -> Any:
+        """Return a receipt. After a flush, its `value.offset` is the record's."""
+        receipt = self._producer.send(topic, key=key, value=value, partition=partition)
+        self._unconfirmed.append(receipt)
+        self._unconfirmed_bytes += len(key) + len(value or b"")
+        if self._unconfirmed_bytes > MAX_UNCONFIRMED_BYTES:
+            self.flush()
+        return receipt
+
+    def flush(self) -> None:
+        """Return only if the broker holds every record sent. After a failure, it always raises."""
+        if self._unconfirmed:
+            self._producer.flush(PATIENCE_SECONDS)
+            for receipt in self._unconfirmed:
+                receipt.get(PATIENCE_SECONDS)
+            self._unconfirmed, self._unconfirmed_bytes = [], 0
+
+    def partitions(self, topic: str) -> int:
+        return len(self._producer.partitions_for(topic))
+
+    def close(self) -> None:
+        """Give up on what is unconfirmed. Its offsets were not committed, so it is made again."""
+        # close() flushes first, and where that times out it would leave its thread sending.
+        self._producer.flush = lambda timeout=None: None
+        with suppress(KafkaError):
+            self._producer.close(timeout=1)
