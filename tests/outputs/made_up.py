@@ -3,6 +3,8 @@
 import numpy as np
 
 from rkhm_stream.monitor.verdicts import Alert, Culprit, Status, Verdicts
+from rkhm_stream.outputs.wording import Clock
+from rkhm_stream.outputs.writer import Ending, Stretch
 from rkhm_stream.readings import SECOND
 
 NOON = 1_714_564_800 * SECOND  # 2024-05-01T12:00:00Z
@@ -21,8 +23,8 @@ def verdicts(values, variables=("flow", "pressure"), system="pump", first=0, **c
         "expected": values + 1,
         "low": values - 2,
         "high": values + 4,
-        "error": values * 0 + 0.5,
-        "variable_score": values * 0 + 0.125,
+        "error": np.where(np.isnan(values), np.nan, 0.5),
+        "variable_score": np.where(np.isnan(values), np.nan, 0.125),
         "alerts": (),
     }
     return Verdicts(system, tuple(variables), **fields | changes)
@@ -40,3 +42,14 @@ def alert(started=0, ended=None, variable="flow", **changes):
         "summary": f"{variable} is 12.0, expected 31.1 to 32.9",
     }
     return Alert(**fields | changes)
+
+
+def written(path, writer_type, *batches):
+    """Write each batch as a stretch of its own, or take it as it is if it is a stretch."""
+    with path.open("w+b") as file:
+        writer = writer_type(file)
+        for batch in batches:
+            is_stretch = isinstance(batch, Stretch)
+            writer.write(batch if is_stretch else Stretch([batch], [np.arange(len(batch))]))
+        writer.finish(Ending(["log.csv"], {}, [], Clock("UTC")))
+    return path

@@ -1,0 +1,58 @@
+"""`rkhm-stream replay`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from rkhm_stream.cli.options import settings_options
+
+
+@click.command("replay")
+@click.argument("logs", metavar="LOG...", nargs=-1, required=True)
+@click.option("--out", metavar="FILE", help="Write a verdict for each reading: .csv or .jsonl.")
+@click.option("--alerts", metavar="FILE", help="Write the alerts, as JSON Lines.")
+@click.option("--relations", metavar="FILE", help="Write the relations that last, as JSON.")
+@click.option("--report", metavar="FILE", help="Write a report with charts, as one HTML file.")
+@click.option("--openmetrics", metavar="FILE", help="Write the scores, to backfill Prometheus.")
+@click.option(
+    "--state",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="DIR",
+    help="Resume from what this folder holds, and save to it.",
+)
+@click.option("--ignore", multiple=True, metavar="A,B", help="Leave these columns out.")
+@click.option(
+    "--freeze-after",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Stop learning after a system's Nth reading, and keep scoring.",
+)
+@settings_options
+def command(
+    logs: tuple[str, ...],
+    state: Path | None,
+    ignore: tuple[str, ...],
+    freeze_after: int | None,
+    config: Path | None,
+    overrides: tuple[str, ...],
+    **file_options: str | None,
+) -> None:
+    """Score a log, and say what happened and where.
+
+    Several logs are read as one, in the order given. As a LOG, - is standard input; as a FILE,
+    standard output.
+    """
+    from rkhm_stream.outputs.staging import is_standard_output
+    from rkhm_stream.outputs.wording import printable
+    from rkhm_stream.replay import Request, replay
+    from rkhm_stream.settings.loading import load_settings
+
+    settings = load_settings(config, overrides)
+    files = {f"--{option}": name for option, name in file_options.items() if name is not None}
+    ignored = [name.strip() for names in ignore for name in names.split(",") if name.strip()]
+    outcome = replay(Request(logs, files, ignored, state, config, freeze_after), settings)
+    click.echo(outcome.summary, err=any(map(is_standard_output, files.values())))
+    for warning in outcome.warnings:
+        click.echo(f"Warning: {printable(warning)}", err=True)

@@ -1,0 +1,75 @@
+import re
+
+import numpy as np
+
+from tests.replay.logs import FAULT, interleaved, pump, read_lines, replay, save_csv, save_lines
+
+
+def summary_of(tmp_path, rows, *options):
+    return replay(save_csv(tmp_path / "log.csv", rows), *options).stdout
+
+
+def test_an_incident_says_when_which_variable_and_what_was_expected(tmp_path):
+    text = summary_of(tmp_path, pump())
+    found = re.search(
+        r"2024-05-01 12:11:4\d, for .*\n +flow was (\S+), expected (\S+) to (\S+)", text
+    )
+    seen, low, high = map(float, found.groups())
+    assert seen < 15 < low < high < 40
+    assert "flow and pressure move together" in summary_of(tmp_path, pump(fault=()))
+
+
+def test_times_are_shown_in_the_chosen_zone(tmp_path):
+    text = summary_of(tmp_path, pump(), "--set", "model.timezone=Asia/Tokyo")
+    assert "2024-05-01 21:00:00 to 2024-05-01 21:16:39 (Asia/Tokyo)" in text
+
+
+def test_a_log_without_times_is_told_by_reading_number(tmp_path):
+    text = summary_of(tmp_path, [dict(list(row.items())[1:]) for row in pump()])
+    assert re.search(r"reading 70\d, for \d+ readings", text)
+
+
+def test_an_incident_that_outlasts_the_log_is_called_open(tmp_path):
+    assert "still open at the log's end" in summary_of(tmp_path, pump()[: FAULT.start + 10])
+
+
+def test_a_short_log_is_not_called_healthy(tmp_path):
+    text = summary_of(tmp_path, pump(20))
+    assert "Still warming up after 20 readings" in text
+    assert "No incidents" not in text
+
+
+def test_what_was_left_unjudged_is_counted(tmp_path):
+    rows = pump(fault=(), operator="Kim")
+    text = summary_of(tmp_path, [*rows[:500], rows[499], rows[450], rows[451], *rows[500:]])
+    assert "Set aside 3 readings by time: 1 duplicate, 2 late." in text
+    assert "operator" in text
+
+
+def test_a_fleet_s_calm_systems_are_summed_up_behind_those_with_incidents(tmp_path):
+    calm = interleaved(*(pump(20, system=f"new-{n}") for n in range(30)))
+    text = summary_of(tmp_path, calm + pump(system="broken"))
+    assert re.findall(r"System (\S+):", text) == ["broken"]
+    assert "30 systems still warming up" in text
+
+
+def test_names_cannot_steer_the_terminal(tmp_path):
+    rows = [
+        {"time": row["time"], "system": "a\x1b[2J\nb", "values": {"x\x07\ry": row["flow"]}}
+        for row in pump()
+    ]
+    text = replay(save_lines(tmp_path / "log.jsonl", rows), color=True).stdout
+    assert r"a\x1b[2J\nb" in text
+    assert r"x\x07\ry was" in text
+    assert text.replace("\n", "").isprintable()
+
+
+def test_the_pump_rig_s_closed_valve_is_reported_and_blamed_on_the_flow(tmp_path, public_data):
+    log = public_data / "skab" / "valve1" / "10.csv"
+    result = replay(log, "--ignore", "anomaly,changepoint", "--out", tmp_path / "out.jsonl")
+    assert "Volume Flow RateRMS was" in result.stdout
+    labels = np.loadtxt(log, delimiter=";", skiprows=1, usecols=-2)
+    verdicts = read_lines(tmp_path / "out.jsonl")
+    caught = [v for v, label in zip(verdicts, labels, strict=True) if label and v["alert"]]
+    worst = max(caught, key=lambda verdict: verdict["score"])["variables"]
+    assert max(worst, key=lambda name: worst[name]["score"]) == "Volume Flow RateRMS"
