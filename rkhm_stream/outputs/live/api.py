@@ -10,6 +10,7 @@ from rkhm_stream.monitor.verdicts import Status, Verdicts
 from rkhm_stream.outputs.live.fleet import Fleet
 from rkhm_stream.outputs.live.view import COLUMNS, LastReading, SystemView, columns_for
 from rkhm_stream.outputs.messages import Message, alert_message, verdict_message
+from rkhm_stream.outputs.wording import strongest_relations
 from rkhm_stream.readings import SECOND, Floats, iso_time
 
 
@@ -32,6 +33,7 @@ def system_message(view: SystemView) -> Message:
         "error": errors and _ordered(variables, errors.variables, errors.values).tolist(),
         "c_inv": None,
         "strength": None,
+        "strongest": strongest_relations(relations) if relations else [],
     }
     if relations:
         matrices = {"c_inv": relations.c_inv, "strength": relations.strength}

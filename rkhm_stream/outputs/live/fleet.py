@@ -37,17 +37,23 @@ class Fleet:
         self._detail_seconds = DETAIL_BURST_SECONDS
         self._refilled = time.perf_counter()
 
-    def adopt(self, monitor: SystemMonitor, verdicts: Verdicts | None = None) -> None:
+    def adopt(
+        self, monitor: SystemMonitor, verdicts: Verdicts | None = None, stale: Alert | None = None
+    ) -> None:
         """Show a restored system, once it has caught up with what its former owner reported.
 
-        Its open alerts stay open and are not counted again. `verdicts` is its last batch, if any.
+        Its open alerts, and `stale`, are not counted again. `verdicts` is its last batch, if any.
+        A system that is already shown keeps its counts: they may hold a spike not yet scraped.
         """
-        view = SystemView(monitor)
-        view.in_history = _older(monitor.last_time, RESTORED_HISTORY_SECONDS)
-        for alert in monitor.open_alerts:
-            view.alerts.inherit(alert, historic=view.in_history)
+        view = self._views.get(monitor.system)
+        if view is None:
+            view = SystemView(monitor)
+            view.in_history = _older(monitor.last_time, RESTORED_HISTORY_SECONDS)
+        alerts = [*monitor.open_alerts, *filter(None, [stale])]
+        view.alerts.inherit(alerts, historic=view.in_history)
         if verdicts is not None:
             view.copy_verdicts(verdicts)
+        view.copy_progress(monitor)
         with self._lock:
             self._views[view.name] = view
             self._outdated[view.name] = monitor
@@ -101,10 +107,9 @@ class Fleet:
         view = SystemView(monitor)
         view.count = 0  # until its verdicts can be seen
         fired_now = {alert.id for alert in verdicts.alerts}
-        for alert in monitor.open_alerts:
-            if alert.id not in fired_now:
-                view.alerts.inherit(alert, historic=True)  # until `record` finds otherwise
-        view.in_history = True
+        earlier = [alert for alert in monitor.open_alerts if alert.id not in fired_now]
+        view.in_history = True  # until `record` finds otherwise
+        view.alerts.inherit(earlier, historic=True)
         with self._lock:
             self._views[view.name] = view
         return view

@@ -12,14 +12,11 @@ import time
 from collections.abc import Iterable
 from functools import lru_cache
 
-import numpy as np
 from prometheus_client import generate_latest
 
 from rkhm_stream.outputs.live.fleet import Fleet
 from rkhm_stream.outputs.live.view import SystemView
-from rkhm_stream.readings import SECOND, Floats
-
-LEADING_PAIRS = 5  # all pairs would be m^2 series; the API has the whole matrices
+from rkhm_stream.readings import SECOND
 
 FAMILIES = {
     "rkhm_anomaly_score": "The last reading's score; above 1 is anomalous.",
@@ -51,12 +48,12 @@ VARIABLE_FAMILIES = (  # in the order of view.COLUMNS
     "rkhm_prediction_error",
     "rkhm_variable_score",
 )
+PAIR_FAMILIES = ("rkhm_pair_error", "rkhm_c_inv", "rkhm_relation_strength")  # as LeadingPairs
 
 
 def exposition(fleet: Fleet) -> bytes:
     lines = _Lines()
-    views = fleet.views()
-    for view in views:
+    for view in fleet.views():
         system = f"system={quoted(view.name)}"
         _add_system(lines, system, view)
         _add_alerts(lines, system, view)
@@ -134,26 +131,11 @@ def _add_variables(lines: _Lines, system: str, view: SystemView) -> None:
 
 
 def _add_pairs(lines: _Lines, system: str, view: SystemView) -> None:
-    def add(variables: tuple[str, ...], rank_by: Floats, **matrices: Floats) -> None:
-        first, second = _all_pairs(len(variables))
-        leading = np.argsort(-np.abs(rank_by[first, second]), kind="stable")[:LEADING_PAIRS]
-        first, second = first[leading], second[leading]
-        labels = [
-            f"{system},variable={quoted(variables[i])},other={quoted(variables[j])}"
-            for i, j in zip(first.tolist(), second.tolist(), strict=True)
-        ]
-        for name, matrix in matrices.items():
-            lines.add(name, labels, matrix[first, second].tolist())
-
-    if errors := view.errors:
-        add(errors.variables, errors.values, rkhm_pair_error=errors.values)
-    if relations := view.relations:
-        strength, c_inv = relations.strength, relations.c_inv
-        add(relations.variables, strength, rkhm_relation_strength=strength, rkhm_c_inv=c_inv)
+    for name, pairs in zip(PAIR_FAMILIES, view.leading_pairs, strict=True):
+        labels = [f"{system},variable={quoted(one)},other={quoted(other)}" for one, other in pairs]
+        lines.add(name, labels, pairs.values())
 
 
-_all_pairs = lru_cache(maxsize=32)(lambda size: np.triu_indices(size, 1))
-
-
+@lru_cache(maxsize=4096)  # systems mostly share their variables' names
 def quoted(name: str) -> str:
     return '"' + name.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"") + '"'

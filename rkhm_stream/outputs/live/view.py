@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import math
 import time
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import ErrorMatrix, Relations, Status, Verdicts
+from rkhm_stream.outputs.live.pairs import leading_pairs
 from rkhm_stream.outputs.live.tally import AlertTally
 from rkhm_stream.readings import Floats, Times
 
 RECENT_READINGS = 300  # about a point a pixel in the status page's chart
 COLUMNS = ("value", "expected", "low", "high", "error", "variable_score")  # of Verdicts
+_SKIPPED = Status.SKIPPED.value  # numpy is slow to compare with an enum
+_columns_of = attrgetter(*COLUMNS)
 
 
 class LastReading(NamedTuple):
@@ -44,6 +49,7 @@ class SystemView:
         self.recent: tuple[Times, Floats] = (np.empty(0, np.int64), np.empty(0))
         self.errors: ErrorMatrix | None = None
         self.relations: Relations | None = None
+        self.leading_pairs = leading_pairs(None, None)
         self.silent: tuple[str, ...] = ()
         self.basis_size = 0
         self.copy_progress(monitor)
@@ -59,23 +65,28 @@ class SystemView:
         """The dear part: this can take a millisecond."""
         self.errors = monitor.error_matrix()
         self.relations = monitor.relations()
+        # Not left to the scrape: each sort would hand the GIL to the consumer and wait for it.
+        self.leading_pairs = leading_pairs(self.errors, self.relations)
         self.silent = monitor.silent_variables
         self.basis_size = monitor.basis_size
 
     def copy_verdicts(self, verdicts: Verdicts) -> None:
         """Keep copies only, so that an idle system does not hold on to a large batch."""
-        rows = (verdicts.status != Status.SKIPPED.value).nonzero()[0][-RECENT_READINGS:]
+        rows = (verdicts.status != _SKIPPED).nonzero()[0][-RECENT_READINGS:]
         if not len(rows):
             return
         times, scores = self.recent
+        if len(times) and verdicts.times[rows[0]] <= times[-1]:  # read again after a restore
+            earlier = times < verdicts.times[rows[0]]
+            times, scores = times[earlier], scores[earlier]
         dropped = max(len(times) + len(rows) - RECENT_READINGS, 0)
         self.recent = (
             np.concatenate((times[dropped:], verdicts.times[rows])),
             np.concatenate((scores[dropped:], verdicts.score[rows])),
         )
         row = int(rows[-1])
-        columns = np.array([getattr(verdicts, name)[row] for name in COLUMNS])
-        whole = not np.isnan(columns[0]).any()
+        columns = np.array([column[row] for column in _columns_of(verdicts)])
+        whole = not math.isnan(sum(columns[0].tolist()))
         self.last = LastReading(
             verdicts.variables,
             int(verdicts.times[row]),
@@ -90,7 +101,7 @@ class SystemView:
         backwards = rows[::-1]
         latest = backwards[np.isnan(verdicts.value[backwards]).argmin(axis=0)]
         every = np.arange(len(latest))
-        known = np.array([getattr(verdicts, name)[latest, every] for name in COLUMNS])
+        known = np.array([column[latest, every] for column in _columns_of(verdicts)])
         if self.last is None:
             return known
         earlier = columns_for(verdicts.variables, self.last.variables, self.last.known)
