@@ -1,6 +1,7 @@
 # Each target installs what it needs into $(VENV), and again only when pyproject.toml changes.
 PYTHON ?= python3
 VENV ?= .venv
+DATA ?= $(RKHM_DATA)
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 SCHEMA_TOOLS := @grafana/schema@13.2.3 typescript@5.9.3
@@ -27,6 +28,17 @@ lint: $(VENV)/.has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+paper: $(VENV)/.has-paper
+	@mkdir -p build/paper
+	$(BIN)/python examples/clusters.py --figure build/paper/clusters.png
+	$(BIN)/python examples/tradeoff.py --figure build/paper/tradeoff.png
+ifeq ($(DATA),)
+	@echo "Two more experiments need public data: make paper DATA=DIR. See docs/library.md."
+else
+	$(BIN)/python examples/skeletons.py "$(DATA)/sbu/val.json.gz" --figure build/paper/skeletons.png
+	$(BIN)/python examples/temperatures.py "$(DATA)/pair0048/pair0048.txt" --figure build/paper/temperatures.png
+endif
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed
