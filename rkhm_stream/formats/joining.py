@@ -73,7 +73,7 @@ class Joiner:
             state.waits = state.in_parts = True
         elif state.waits and not state.in_parts and state.time not in (None, time):
             self._close(system, state, len(state.open))
-            state.waits = False
+            state.waits = set(names).isdisjoint(state.names)  # the first may have been a last part
         state.time, state.names = time, names
         if state.waits:
             self._join(system, state, time, dict(zip(names, values, strict=True)))

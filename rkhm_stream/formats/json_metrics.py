@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from rkhm_stream.formats.json_readings import Object, number
-from rkhm_stream.formats.limits import RejectedRecord, quoted
+from rkhm_stream.formats.limits import RejectedRecord, check_fields, check_name, quoted
 from rkhm_stream.formats.line_protocol import field_name
 from rkhm_stream.formats.points import Point, PointMaker
 
 
 def telegraf_point(metric: Object, key: str, maker: PointMaker) -> Point:
     """`{"name", "tags", "fields", "timestamp"}`"""
+    check_name(metric["name"])
+    check_fields(len(metric["fields"]))
     fields = {}
     for field, value in metric["fields"].items():
         name = field_name(metric["name"], field)

@@ -11,6 +11,7 @@ from rkhm_stream.formats.limits import (
     MAX_NAME_LENGTH,
     MAX_VARIABLES,
     RejectedRecord,
+    check_fields,
     check_name,
     quoted,
 )
@@ -42,7 +43,7 @@ def reading_point(record: Object, key: str, maker: PointMaker) -> Point:
     if values is not None:
         return maker.point(system, time, _numbers(_flattened(values), maker, strict=True))
     tag = next((fields[name] for name in roles.tag if isinstance(fields.get(name), str)), None)
-    if tag is not None and roles.value:
+    if tag is not None and roles.value and not _has_other_numbers(fields, roles.value[0]):
         value = number(tag, fields[roles.value[0]], maker, strict=False)
         return maker.point(system, time, {} if value is None else {tag: value}, is_part=True)
     return maker.point(system, time, _numbers(fields, maker, strict=False))
@@ -72,6 +73,11 @@ def number(name: str, value: object, maker: PointMaker, strict: bool) -> float |
     return None
 
 
+def _has_other_numbers(fields: Object, value_key: str) -> bool:
+    others = fields.keys() - {value_key, "quality", "status"}
+    return any(type(fields[name]) in (int, float) for name in others)
+
+
 def _numbers(fields: Object, maker: PointMaker, strict: bool) -> dict[str, float]:
     found = ((name, number(name, value, maker, strict)) for name, value in fields.items())
     numbers = {name: value for name, value in found if value is not None}
@@ -90,6 +96,7 @@ def _flattened(fields: Object, prefix: str = "") -> Object:
             flat.update(_flattened(value, f"{prefix}{name}."))
         else:
             flat[prefix + name] = value
+        check_fields(len(flat))
     return flat
 
 

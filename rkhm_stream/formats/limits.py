@@ -9,6 +9,7 @@ MAX_RECORD_BYTES = 4 * 2**20  # four times what a Kafka broker takes by default
 MAX_NESTING = 32  # the deepest known format, a range query, has 6 levels
 MAX_NAME_LENGTH = 1024  # a container's series with all its labels has some 600 characters
 MAX_VARIABLES = 1000  # of one system: a model's size grows with the square of this
+MAX_FIELDS = 10_000  # of one object or line, text and ignored ones included
 
 Reason = Literal[
     "empty",
@@ -60,6 +61,12 @@ def check_name(name: str) -> None:
         name.encode()
     except UnicodeEncodeError:
         raise RejectedRecord("bad_name", f"the name {quoted(name)} is not Unicode") from None
+
+
+def check_fields(count: int) -> None:
+    """Refuse early, before names are built for every field."""
+    if count > MAX_FIELDS:
+        raise RejectedRecord("too_many_variables", f"the record has over {MAX_FIELDS:,} fields")
 
 
 def too_many_variables(system: str) -> RejectedRecord:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from rkhm_stream.formats.limits import RejectedRecord, quoted
+from rkhm_stream.formats.limits import RejectedRecord, check_fields, check_name, quoted
 from rkhm_stream.formats.points import Point, PointMaker
 
 # Possessive repeats keep a long bad line from costing more than one pass.
@@ -46,8 +46,10 @@ def _point(line: str, key: str, maker: PointMaker) -> Point:
     measurement, tag_set, field_set, time = match.groups()
     measurement = _unescaped(measurement)
     tags = {_unescaped(tag): _unescaped(value) for tag, value in _TAG.findall(tag_set)}
-    fields = {}
-    for field, value in _FIELD.findall(field_set):
+    fields, spelled = {}, _FIELD.findall(field_set)
+    check_name(measurement)
+    check_fields(len(spelled))
+    for field, value in spelled:
         name = field_name(measurement, _unescaped(field))
         if number := _NUMBER.fullmatch(value):
             fields[name] = float(number[1])

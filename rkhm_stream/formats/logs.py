@@ -24,7 +24,7 @@ __all__ = ["Chunk", "Log"]
 class Log:
     """The readings of some files, in chunks of bounded size. `-` is standard input.
 
-    It is iterated once, which raises InputError for a file that cannot be read, or not without a guess.
+    Iterate it once. That raises InputError for a file that is unreadable or ambiguous.
     """
 
     def __init__(

@@ -27,7 +27,7 @@ VALUE_WORDS = ("value", "val", "reading", "wert", "messwert", "valeur", "valor")
 
 def clean(name: str) -> str:
     """Return a name without outer spaces, and with accents composed as most systems do."""
-    return unicodedata.normalize("NFC", name).strip()
+    return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ").strip()
 
 
 def plain(name: str) -> str:

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from rkhm_stream.formats.limits import (
+    MAX_NAME_LENGTH,
     MAX_VARIABLES,
     RejectedRecord,
     check_name,
@@ -82,6 +83,8 @@ class PointMaker:
         system = "/".join(tags[tag] for tag in chosen) or key
         others = {tag: value for tag, value in tags.items() if tag not in chosen}
         suffix = series_name("", others)
+        if len(suffix) > MAX_NAME_LENGTH:
+            check_name(suffix)
         named = {name + suffix: value for name, value in fields.items()}
         return self.point(system, time, named, is_part=True)
 

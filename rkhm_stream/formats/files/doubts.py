@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import unicodedata
+
 import numpy as np
 
 from rkhm_stream.formats.chunks import Chunk
@@ -19,14 +21,23 @@ class Doubts:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._last_times: dict[str, int] = {}
+        self._variables: dict[str, None] = {}
         self._readings = self._not_later = 0
 
     def watch(self, chunk: Chunk) -> None:
         for batch in chunk.batches:
             self._watch_times(batch)
             self._watch_values(batch)
+            self._variables |= dict.fromkeys(batch.variables)
 
     def report(self) -> None:
+        for names in self._last_times, self._variables:
+            firsts: dict[str, str] = {}
+            for name in names:
+                folded = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+                if firsts.setdefault(folded, name) != name:
+                    case = f"{quoted(firsts[folded])} and {quoted(name)}"
+                    self._context.notes.tally("Names that are nearly alike, kept apart", 1, case)
         if self._not_later > REPEATED_SHARE * self._readings:
             self._context.notes.say(
                 f"{self._not_later:,} of {self._readings:,} readings are no later than one before "

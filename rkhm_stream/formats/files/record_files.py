@@ -40,7 +40,9 @@ class RecordFile:
         blocks = self._blocks()
         first = next(blocks, None)
         if first is None:
-            raise InputError(f"{self._first_refusal or self._source.name + ': holds no number'}.")
+            fields = some(sorted(self._maker.left_out))
+            cause = "has no numeric field" + (f", only text such as {fields}" if fields else "")
+            raise InputError(f"{self._first_refusal or f'{self._source.name}: {cause}'}.")
         self._context.notes.say(f"Read as {self._form}.")
         if _holds_parts(first):
             self._context.notes.say("Records are joined into readings by system and time.")

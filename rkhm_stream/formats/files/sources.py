@@ -90,14 +90,18 @@ class Source:
                 shutil.copyfileobj(stream, copy)
             return path
 
-    def text(self, context: Context, first: int = BLOCK_CHARACTERS) -> Iterator[str]:
+    def text(self, context: Context, first: int | None = None) -> Iterator[str]:
         """Yield blocks of whole lines, which end in a line feed whatever the file has."""
         encoding = _encoding(self.start(), context.settings.encoding)
         if encoding != "utf-8":
             context.notes.say(f"The text is in {encoding}.")
         errors = "surrogateescape" if encoding == "utf-8" else "strict"
         with self.binary() as stream:
-            text, file, size = io.TextIOWrapper(stream, encoding, errors), self._file, first
+            text, file, size = (
+                io.TextIOWrapper(stream, encoding, errors),
+                self._file,
+                first or BLOCK_CHARACTERS,
+            )
             try:
                 while block := text.read(size):
                     rest = "" if block.endswith("\n") else text.readline(MAX_LINE_CHARACTERS)

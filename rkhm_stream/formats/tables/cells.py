@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,7 @@ import polars as pl
 from rkhm_stream.formats.chunks import Indexes
 from rkhm_stream.formats.tables.dates import is_moment
 from rkhm_stream.formats.tables.quantities import is_quantity
-from rkhm_stream.readings import Flags
+from rkhm_stream.readings import Flags, Floats
 
 BLOCK_CELLS = 2**18
 
@@ -21,17 +22,11 @@ class Cells:
     """Rows under their column names. `lines` numbers them as an editor or spreadsheet does."""
 
     file: str
-    frame: pl.DataFrame
+    names: list[str]
+    frame: pl.DataFrame  # its columns are numbered, as polars reads some names as patterns
     lines: Indexes
     named: bool = True  # False if the file has no header
-
-    @classmethod
-    def of_rows(
-        cls, file: str, names: list[str], rows: list[list[str]], lines: list[int], named: bool
-    ) -> Cells:
-        columns = zip(*rows, strict=True) if rows else [()] * len(names)
-        series = [pl.Series(n, c, pl.String) for n, c in zip(names, columns, strict=True)]
-        return cls(file, pl.DataFrame(series), np.array(lines, np.int64), named)
+    separator: str = ""  # of delimited text
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -39,14 +34,34 @@ class Cells:
     def place(self, row: int | np.integer) -> str:
         return f"{self.file}:{self.lines[row]}"
 
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.names)}
+
+    def column(self, name: str) -> pl.Series:
+        return self.frame.to_series(self._numbers[name])
+
+    def columns(self, names: list[str]) -> pl.DataFrame:
+        return self.frame[:, [self._numbers[name] for name in dict.fromkeys(names)]]
+
     def text(self, column: str) -> pl.Series:
         """Return a column as text without outer spaces, and "" where it is empty."""
-        return self.frame[column].cast(pl.String).str.strip_chars().fill_null("")
+        return self.column(column).cast(pl.String).str.strip_chars().fill_null("")
+
+    def steps(self, column: str) -> Floats:
+        """Return the differences between a column's successive numbers."""
+        numbers = self.text(column).str.replace(",", ".").cast(pl.Float64, strict=False)
+        return np.diff(numbers.filter(numbers.is_finite()).to_numpy())
 
     def where(self, kept: Flags) -> Cells:
         if kept.all():
             return self
-        return Cells(self.file, self.frame.filter(kept), self.lines[kept], self.named)
+        return replace(self, frame=self.frame.filter(kept), lines=self.lines[kept])
+
+
+def text_frame(rows: list[list[str]], width: int) -> pl.DataFrame:
+    columns = zip(*rows, strict=True) if rows else [()] * width
+    return pl.DataFrame([pl.Series(str(n), cells, pl.String) for n, cells in enumerate(columns)])
 
 
 def is_value(cell: str) -> bool:

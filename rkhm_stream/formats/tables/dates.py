@@ -22,6 +22,11 @@ _CLOCK = (
     r"(?: (?P<abbreviation>[a-z]{3,5}))?"
 )
 DATE_TIME = rf"(?i)^{_DATE}(?:(?:t|,? +|_| - ){_CLOCK})?$"
+MIDNIGHT = r"[T ]00:00(:00(\.0+)?)?$"  # which a spreadsheet adds to a date
+COMPACT = (
+    r"^((?:19|20)\d\d)(\d\d)(\d\d)"
+    r"(?:[T _-]?(\d\d):?(\d\d):?(\d\d)?(\.\d+)?( ?Z|[-+][\d:]+)?)?$"
+)
 _DATE_TIME, _CLOCK_ALONE = re.compile(DATE_TIME), re.compile(rf"(?i){_CLOCK}")
 
 # By their first letters, in English, German, French, Spanish and Italian.
@@ -31,6 +36,9 @@ _MONTHS = (
     "dec dez déc dic",
 )
 _MONTH_NUMBERS = {name: n for n, names in enumerate(_MONTHS, 1) for name in names.split()}
+# In hours. Others, such as CST and IST, name several zones and are left to input.timezone.
+_ZONES = {"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
+_ZONES |= {"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9}
 CENTURY_TURN = 69  # a two-digit year below this is in the 2000s, as POSIX has it
 
 
@@ -55,6 +63,10 @@ def is_clock(cell: str) -> bool:
     return (":" in cell or cell.count(".") == 2) and _CLOCK_ALONE.fullmatch(cell) is not None
 
 
+def is_compact_date(cell: str) -> bool:
+    return re.match(COMPACT, cell) is not None and 0 < int(cell[4:6]) <= 12
+
+
 def is_moment(cell: str) -> bool:
     return is_date(cell) or is_clock(cell)
 
@@ -69,8 +81,15 @@ def needs_order(fields: pl.DataFrame) -> bool:
 
 
 def shown_order(fields: pl.DataFrame) -> str | None:
-    """Return "dmy" or "mdy" if the dates show which, else None."""
+    """Return "dmy", "mdy" or "ymd" if the dates show which, else None."""
     open_dates = fields.filter(_unordered())
+    if open_dates.select((pl.col("c").str.len_chars() <= 2).all()).item() and len(open_dates):
+        # In 24-05-13 the year may come first. It is then the field that changes least.
+        firsts, middles, lasts = (open_dates[field].n_unique() for field in "abc")
+        if lasts > max(firsts, middles) or open_dates.select((_number("a") > 31).all()).item():
+            return "ymd"
+        if firsts == middles == 1 and open_dates["mark"][0] == "-":
+            return None
     day_first, month_first, dotted = open_dates.select(
         (_number("a").is_between(13, 31) & (_number("b") <= 12)).sum(),
         (_number("b").is_between(13, 31) & (_number("a") <= 12)).sum(),
@@ -106,7 +125,11 @@ def moments(fields: pl.DataFrame, order: str | None) -> pl.DataFrame:
             * pl.when(pl.col("sign") == "-").then(-60_000_000).otherwise(60_000_000)
         )
         .when(pl.col("zone").is_not_null())
-        .then(0),
+        .then(0)
+        .otherwise(
+            pl.col("abbreviation").replace_strict(_ZONES, default=None, return_dtype=pl.Int64)
+            * 3_600_000_000
+        ),
     )
     year, hour, minute, second = map(pl.col, ("year", "hour", "minute", "second"))
     century = pl.when(~pl.col("short")).then(0).when(year < CENTURY_TURN).then(2000).otherwise(1900)

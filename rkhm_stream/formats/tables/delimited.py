@@ -14,7 +14,7 @@ import polars as pl
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.sources import Source
-from rkhm_stream.formats.tables.cells import Cells, is_value
+from rkhm_stream.formats.tables.cells import Cells, is_value, text_frame
 from rkhm_stream.formats.tables.header import SAMPLE_ROWS, Header, find_header
 
 # The comma is last, as it wins no tie: it may be a decimal mark.
@@ -122,11 +122,9 @@ class _Splitter:
             return None
         if len(frame) != count:
             return None
-        frame.columns = names
         self._line += count
-        return Cells(
-            self._file, frame, np.arange(self._line - count, self._line), self._header.named
-        )
+        lines = np.arange(self._line - count, self._line)
+        return Cells(self._file, names, frame, lines, self._header.named, separator)
 
     def _irregular(self, block: str, blocks: Iterator[str]) -> Cells:
         waiting, taken = deque(_lines(block)), []
@@ -151,7 +149,9 @@ class _Splitter:
                 lines.append(self._line)
             self._line += len(taken)
             taken.clear()
-        return Cells.of_rows(self._file, self._header.names, rows, lines, self._header.named)
+        names, named = self._header.names, self._header.named
+        frame = text_frame(rows, len(names))
+        return Cells(self._file, names, frame, np.array(lines), named, self._separator)
 
     def _fitted(self, row: list[str], lines: list[str]) -> list[str] | None:
         """Return the row with a cell for each column, or None if it is no row of the table."""

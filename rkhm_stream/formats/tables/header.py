@@ -100,7 +100,10 @@ def _first_data_row(rows: list[list[str]], missing: Missing) -> int | None:
             is_data = is_moment(cells[dated[0]]) and (not beside or any(map(is_value, beside)))
         else:
             present = [cells[i] for i in valued if cells[i] not in missing]
-            is_data = bool(present) and all(map(is_value, present)) and 2 * len(row) > usual
+            found = [*map(is_value, present)]
+            below_names = any(len(above) == len(row) for above in rows[:index] if all(above))
+            is_data = mostly(found) and 2 * len(row) > usual
+            is_data = is_data and (all(found) or (below_names and not called(TIME_WORDS, row)))
             is_data = is_data and not (index == 0 and _numbers_columns(row))
         if is_data:
             return index

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from typing import SupportsInt
 
 import numpy as np
 import polars as pl
@@ -41,12 +42,19 @@ class NumberReader:
 
         In a long table, `tags` names the variable of each row.
         """
-        given = cells.frame[columns]
+        given = cells.columns(columns)
         cast = given.cast(pl.Float64, strict=False)
         values = cast.to_numpy(writable=True)
         failed = np.array(cast.null_count().row(0)) > np.array(given.null_count().row(0))
-        if failed.any() or "," in self._marks.values() or self._context.settings.decimal:
-            self._find_marks(cells, [c for c in columns if given[c].dtype == pl.String])
+        # Between semicolons even 1.234 needs a look, since a point may group thousands there.
+        doubtful = cells.separator == ";" and not self._marks
+        if (
+            failed.any()
+            or doubtful
+            or "," in self._marks.values()
+            or self._context.settings.decimal
+        ):
+            self._find_marks(cells, [c for c in columns if cells.column(c).dtype == pl.String])
         has_numbers = np.isfinite(values).any(axis=0)
         for index, column in enumerate(columns):
             if failed[index] or self._marks.get(column) == ",":
@@ -71,6 +79,8 @@ class NumberReader:
         open_columns = {}
         for column in columns:
             text = cells.text(column)
+            if not text.str.contains("[.,]").any():
+                continue
             either = text.str.contains(_EITHER)
             votes = {m: text.filter(~either).str.contains(p).sum() for m, p in _SHOWS.items()}
             if any(votes.values()) and self._holds_numbers(text):
@@ -81,6 +91,11 @@ class NumberReader:
         for column, (cell, row) in open_columns.items():
             if usual:
                 self._marks[column] = usual[0][0]
+            elif cells.separator == ";":  # the sign of a sheet saved where commas mark decimals
+                self._marks[column] = "," if "," in cell else "."
+                case = f"{cells.place(row)}: {quoted(cell)}"
+                what = "Columns whose mark is read as decimal, though it could group thousands"
+                self._context.notes.tally(f"{what} (input.decimal)", 1, case)
             elif "," in cell:
                 raise InputError(
                     f"{cells.place(row)}: in column {quoted(column)}, the comma of {quoted(cell)} "
@@ -120,10 +135,14 @@ class NumberReader:
                     self.text_columns[column] = None
                 return np.full(len(text), np.nan)
             self._found_numeric(column)
+        absent = odd & text.str.to_lowercase().is_in(self._missing.words).to_numpy()
+        if absent.any():
+            first = int(absent.argmax())
+            self._tally(absent.sum(), cells.place(first), text[first], column)
         names = pl.repeat(column, len(text), eager=True) if tags is None else tags
         first_plain = pl.DataFrame({"name": names}).with_row_index().filter(np.isfinite(values))
         first_rows = dict(first_plain.group_by("name").min().iter_rows())
-        rows = np.flatnonzero(odd)
+        rows = np.flatnonzero(odd & ~absent)
         for row, name, cell in zip(rows, names.gather(rows), text.gather(rows), strict=True):
             if first_rows.get(name, len(text)) < row:
                 self._units.setdefault(name, "")
@@ -134,7 +153,7 @@ class NumberReader:
         return values
 
     def _cell(self, cell: str, name: str, mark: str, place: str, is_numeric: bool) -> float:
-        found = None if cell in self._missing else quantity(cell, mark)
+        found = quantity(cell, mark)
         if found is not None:
             number, unit = found
             # A count such as 1.2 K is a plain number, whichever cell comes first.
@@ -144,12 +163,15 @@ class NumberReader:
             factor = 1 if unit in (first, "") else ratio(unit, first)
             if factor is not None:
                 return float(number * factor)
-        if is_numeric and cell not in self._missing and any(map(str.isdigit, cell)):
+        if is_numeric and any(map(str.isdigit, cell)):
             raise InputError(
                 f"{place}: column {quoted(name)} holds {quoted(cell)}, which is not a number. "
                 f"To leave the column out, pass --ignore {quoted(name)}; "
                 "to read such cells as missing, set input.missing."
             )
-        case = f"{place}: {quoted(cell)} in {quoted(name)}"
-        self._context.notes.tally("Cells with no number, read as missing", 1, case)
+        self._tally(1, place, cell, name)
         return np.nan
+
+    def _tally(self, count: SupportsInt, place: str, cell: str, name: str) -> None:
+        case = f"{place}: {quoted(cell)} in {quoted(name)}"
+        self._context.notes.tally("Cells with no number, read as missing", count, case)

@@ -29,6 +29,12 @@ def serial_moments(text: pl.Series) -> pl.DataFrame:
     )
 
 
+def serials_as_dates(text: pl.Series) -> pl.Series:
+    """Spell whole day numbers as ISO dates, and leave other cells as they are."""
+    days = text.str.extract(r"^(\d{5})$").cast(pl.Int32, strict=False) - SERIAL_OF_1970
+    return days.cast(pl.Date).cast(pl.String).fill_null(text)
+
+
 def unix_moments(text: pl.Series) -> pl.DataFrame:
     """The columnar form of `times.unix_time`."""
     whole, real = pl.col("text").cast(pl.Int64, strict=False), _real()

@@ -9,8 +9,8 @@ import polars as pl
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.files.context import Context
-from rkhm_stream.formats.files.notes import some
 from rkhm_stream.formats.files.sources import Source
+from rkhm_stream.formats.limits import quoted
 from rkhm_stream.formats.tables.cells import BLOCK_CELLS, Cells
 from rkhm_stream.formats.tables.header import unique_names
 
@@ -22,30 +22,30 @@ def parquet_cells(source: Source, context: Context) -> Iterator[Cells]:
         total = table.select(pl.len()).collect().item()
         size = max(BLOCK_CELLS // max(len(table.collect_schema()), 1), 1)
         for start in range(0, total, size):
-            frame = _plain(table.slice(start, size).collect(), context)
-            source.position = source.size * (start + len(frame)) // total
-            yield Cells(source.name, frame, np.arange(len(frame)) + start + 1)
+            block = table.slice(start, size).collect()
+            columns = list(_plain(block, "", context))
+            names = unique_names([name for name, _ in columns])
+            frame = pl.DataFrame([column.alias(str(n)) for n, (_, column) in enumerate(columns)])
+            source.position = source.size * (start + len(block)) // total
+            yield Cells(source.name, names, frame, np.arange(len(frame)) + start + 1)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"{source.name}: cannot be read as Parquet: {cause}.") from None
 
 
-def _plain(frame: pl.DataFrame, context: Context) -> pl.DataFrame:
-    """Return the frame with only numbers, times and text in it."""
-    columns, others = [], []
-    for column in frame:
+def _plain(frame: pl.DataFrame, prefix: str, context: Context) -> Iterator[tuple[str, pl.Series]]:
+    """Yield the columns as numbers, times or text, each with its name."""
+    for given in frame:
+        name, column = prefix + given.name, given.alias("column")
         if isinstance(column.dtype, pl.Struct):
-            prefix = "" if column.name == "values" else f"{column.name}."
-            inner = _plain(column.struct.unnest(), context)
-            columns += [field.alias(prefix + field.name) for field in inner]
+            yield from _plain(
+                column.struct.unnest(), "" if name == "values" else f"{name}.", context
+            )
         elif column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object):
-            others.append(column.name)
+            context.notes.say(f"Left out as neither numbers nor text: {quoted(name)}.")
         elif column.dtype == pl.Duration:
-            columns.append(column.dt.total_microseconds() / 1e6)
+            yield name, column.dt.total_microseconds() / 1e6
+        elif column.dtype.is_numeric() or column.dtype == pl.Datetime:
+            yield name, column
         else:
-            is_plain = column.dtype.is_numeric() or column.dtype == pl.Datetime
-            columns.append(column if is_plain else column.cast(pl.String))
-    if others:
-        context.notes.say(f"Left out as neither numbers nor text: {some(others)}.")
-    names = unique_names([column.name for column in columns])
-    return pl.DataFrame([column.alias(name) for column, name in zip(columns, names, strict=True)])
+            yield name, column.cast(pl.String)

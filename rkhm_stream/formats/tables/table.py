@@ -15,15 +15,13 @@ from rkhm_stream.formats.files.notes import some
 from rkhm_stream.formats.files.parts import Parts
 from rkhm_stream.formats.limits import (
     MAX_VARIABLES,
-    RejectedRecord,
-    check_name,
     quoted,
     too_many_variables,
 )
-from rkhm_stream.formats.names import clean
 from rkhm_stream.formats.tables.cells import Cells
 from rkhm_stream.formats.tables.layout import Layout, find_layout
 from rkhm_stream.formats.tables.numbers import NumberReader
+from rkhm_stream.formats.tables.series import SeriesReader
 from rkhm_stream.formats.tables.time_column import TimeColumn
 from rkhm_stream.readings import Flags, Readings, Times
 
@@ -50,6 +48,7 @@ class Table:
         if not layout.values:
             raise InputError(f"{self._file}: has no numeric column.")
         clock = TimeColumn(layout.time, first, self._again, context) if layout.time else None
+        self._series = SeriesReader(layout, context)
         self._describe(layout)
         waiting = []  # until some column has shown a number
         for cells in chain([first], blocks):
@@ -61,7 +60,7 @@ class Table:
             elif len(waiting) > MAX_EMPTY_BLOCKS:
                 break
         if not self._variables:
-            raise InputError(f"{self._file}: has no numeric column in a row with a time.")
+            raise InputError(f"{self._file}: has no numeric column.")
         if text := list(self._numbers.text_columns):
             context.notes.say(f"Left out as text: {some(text)}.")
 
@@ -79,7 +78,7 @@ class Table:
     def _piece(
         self, cells: Cells, layout: Layout, clock: TimeColumn | None
     ) -> Chunk | Parts | None:
-        codes, series = self._series(cells, layout)
+        codes, series = self._series.read(cells)
         kept = np.ones(len(cells), bool)
         if layout.tag:
             unnamed = np.array([not tag for _, tag in series])[codes]
@@ -102,27 +101,6 @@ class Table:
         if layout.tag:
             return self._parts(cells, layout, codes, series, times)
         return self._chunk(cells, layout.values, codes, [system for system, _ in series], times)
-
-    def _series(self, cells: Cells, layout: Layout) -> tuple[Indexes, list[tuple[str, str]]]:
-        """Return a code for each row, and each code's system and tag."""
-        default = self._context.settings.default_system
-        columns = [*layout.system, *filter(None, [layout.tag])]
-        if not columns:
-            return np.zeros(len(cells), np.int64), [(default, "")]
-        keys = pl.DataFrame({str(i): cells.text(column) for i, column in enumerate(columns)})
-        firsts = keys.with_row_index().select(pl.col("index").min().over(keys.columns)).to_series()
-        rows, codes = np.unique(firsts.to_numpy(), return_inverse=True)
-        numbers: dict[tuple[str, str], int] = {}
-        merged = []
-        for row, key in zip(rows, keys[rows].iter_rows(), strict=True):
-            system = clean("/".join(filter(None, key[: len(layout.system)]))) or default
-            tag = clean(key[-1]) if layout.tag else ""
-            try:
-                check_name(max(system, tag, key=len))
-            except RejectedRecord as refusal:
-                raise InputError(f"{cells.place(row)}: {refusal}.") from None
-            merged.append(numbers.setdefault((system, tag), len(numbers)))
-        return np.array(merged)[codes], list(numbers)
 
     def _chunk(
         self,
@@ -183,7 +161,7 @@ class Table:
 def _filled(cells: Cells) -> Cells:
     """Drop the rows that hold nothing but separators."""
     empty = np.ones(len(cells), bool)
-    for column in cells.frame.columns:
+    for column in cells.names:
         empty &= (cells.text(column) == "").to_numpy()
         if not empty.any():
             break
@@ -192,6 +170,6 @@ def _filled(cells: Cells) -> Cells:
 
 def _are_readings(cells: Cells) -> Flags:
     """Without a time to tell, only a repeated header or a row of totals shows as no reading."""
-    first = cells.text(cells.frame.columns[0])
+    first = cells.text(cells.names[0])
     totals = first.str.contains(r"(?i)^(totals?|sum|summe|average|mean):?$")
-    return ~(totals | (first == cells.frame.columns[0])).to_numpy()
+    return ~(totals | (first == cells.names[0])).to_numpy()

@@ -14,11 +14,13 @@ from rkhm_stream.formats.chunks import Indexes
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.reversal import directions, runs_backward
 from rkhm_stream.formats.limits import quoted
+from rkhm_stream.formats.names import clean
 from rkhm_stream.formats.tables import dates
 from rkhm_stream.formats.tables.cells import Cells, mostly
 from rkhm_stream.formats.tables.numeric_times import (
     is_serial,
     serial_moments,
+    serials_as_dates,
     unix_moments,
 )
 from rkhm_stream.formats.tables.zones import DAY, LocalClock
@@ -29,14 +31,7 @@ SAMPLE_CELLS = 50
 # Tried on the whole block before the general parser, which is ten times slower.
 _PLAIN_FORMATS = ("%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S")
 _PLAIN = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\dZ?")
-_COMPACT = (
-    r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:[T _-]?(\d\d):?(\d\d):?(\d\d)?(\.\d+)?( ?Z|[-+][\d:]+)?)?$"
-)
 _ORDERS = {"dmy": "the day", "mdy": "the month", "ymd": "the year"}
-
-
-def is_compact_date(cell: str) -> bool:
-    return re.match(_COMPACT, cell) is not None and 0 < int(cell[4:6]) <= 12
 
 
 class TimeColumn:
@@ -51,7 +46,8 @@ class TimeColumn:
         self._columns, self._again, self._context = columns, again, context
         self._order: str | None = context.settings.date_order
         self._clock: LocalClock | None = None
-        self._days, self._last_clock = 0, 0
+        self._days = 0
+        self._last_clock: int | None = None
         self._kind = self._kind_of(first)
         spelled = {"unix": ", as Unix time", "excel": ", as a spreadsheet's day numbers"}
         names = " and ".join(map(quoted, columns))
@@ -79,12 +75,17 @@ class TimeColumn:
     def _text(self, cells: Cells) -> pl.Series:
         if len(self._columns) == 1:
             return cells.text(self._columns[0])
-        day, clock = (cells.text(column) for column in self._columns)
-        # A spreadsheet gives a date the time 00:00.
-        return (day.str.replace(r"[T ]00:00(:00(\.0+)?)?$", "") + " " + clock).str.strip_chars()
+        parts = [cells.text(column) for column in self._columns]
+        if len(parts) > 2:  # year, month, day, and perhaps hour, minute and second
+            parts = [part.str.zfill(2) for part in parts] + [pl.Series(["00"])] * 3
+            day = parts[0] + "-" + parts[1] + "-" + parts[2]
+            return day + " " + parts[3] + ":" + parts[4] + ":" + parts[5]
+        day = serials_as_dates(parts[0].str.replace(dates.MIDNIGHT, ""))
+        day = day.str.replace(r"^(\d{4})(\d\d)(\d\d)$", "${1}-${2}-${3}")
+        return (day + " " + parts[1].str.replace(r"^\d\d?$", "${0}:00")).str.strip_chars()
 
     def _kind_of(self, first: Cells) -> str:
-        if len(self._columns) == 1 and first.frame[self._columns[0]].dtype == pl.Datetime:
+        if len(self._columns) == 1 and first.column(self._columns[0]).dtype == pl.Datetime:
             return "typed"
         if given := self._context.settings.time_format:
             return given if given in ("unix", "excel") else "given"
@@ -93,7 +94,7 @@ class TimeColumn:
         for kind, test in (
             ("date", dates.is_date),
             ("clock", dates.is_clock),
-            ("compact", is_compact_date),
+            ("compact", dates.is_compact_date),
         ):
             if mostly([test(cell) for cell in sample]):
                 return kind
@@ -101,7 +102,7 @@ class TimeColumn:
 
     def _moments(self, cells: Cells) -> pl.DataFrame:
         if self._kind == "typed":
-            return _typed(cells.frame[self._columns[0]])
+            return _typed(cells.column(self._columns[0]))
         text = self._text(cells)
         if self._kind in ("unix", "excel"):
             return unix_moments(text) if self._kind == "unix" else serial_moments(text)
@@ -110,7 +111,7 @@ class TimeColumn:
         if self._kind == "clock":
             return self._over_midnight(dates.moments(dates.date_fields("1970-01-01 " + text), None))
         if self._kind == "compact":
-            text = text.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}${7}${8}")
+            text = text.str.replace(dates.COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}${7}${8}")
             text = text.str.replace(r" ::$|:$", "")
         if _PLAIN.fullmatch(text[0]) and (text.str.len_bytes() == len(text[0])).all():
             for spelling in _PLAIN_FORMATS:
@@ -135,10 +136,14 @@ class TimeColumn:
             raise InputError(f"input.time_format {quoted(spelling)} is no time format.") from None
 
     def _over_midnight(self, moments: pl.DataFrame) -> pl.DataFrame:
-        clock = moments["micros"].forward_fill().fill_null(self._last_clock).to_numpy()
-        if self._clock is None and not self._last_clock:
-            self._last_clock = clock[0]
-        steps = np.diff(clock, prepend=self._last_clock)
+        clock = (
+            moments["micros"]
+            .forward_fill()
+            .backward_fill()
+            .fill_null(self._last_clock or 0)
+            .to_numpy()
+        )
+        steps = np.diff(clock, prepend=clock[0] if self._last_clock is None else self._last_clock)
         days = self._days + np.cumsum((steps < -DAY // 2).astype(int) - (steps > DAY // 2))
         self._days, self._last_clock = days[-1], clock[-1]
         return moments.with_columns(moments["micros"] + pl.Series(days * DAY), offset=0)
@@ -152,8 +157,8 @@ class TimeColumn:
         if order is None:
             raise dates.AmbiguousDates(
                 f"{cells.place(0)}: in {quoted(self._text(cells)[0])} and the dates after it, "
-                "either the day or the month could come first. "
-                "Pass --set input.date_order=dmy or --set input.date_order=mdy."
+                "nothing shows the order of day, month and year. "
+                "Pass --set input.date_order=dmy (day first), mdy (month first) or ymd."
             )
         self._context.date_order = order
         self._context.notes.say(f"Dates have {_ORDERS[order]} first (input.date_order).")
@@ -169,6 +174,17 @@ class TimeColumn:
                 "which is not a time. Give its spelling in input.time_format, such as "
                 "%d.%m.%Y %H:%M, or the right column in input.time."
             )
+        columns = cells.names
+        for row in np.flatnonzero(~valid & ~garbled & (text != "").to_numpy()).tolist():
+            # Files pasted together repeat their header, which is harmless only if it is the same.
+            spelled = [clean(str(cell or "")) for cell in cells.frame.row(row)]
+            if self._columns[0] in spelled and any(
+                s not in c for s, c in zip(spelled, columns, strict=True)
+            ):
+                raise InputError(
+                    f"{cells.place(row)}: a second header names other columns than the first. "
+                    "Split the file there, and pass both parts."
+                )
         row = int(valid.argmin())
         case = f"{cells.place(row)}: {quoted(text[row])}"
         self._context.notes.tally("Rows skipped for want of a time", np.count_nonzero(~valid), case)

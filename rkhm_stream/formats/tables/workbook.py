@@ -7,13 +7,15 @@ from datetime import timedelta
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.notes import some
 from rkhm_stream.formats.files.sources import Source
 from rkhm_stream.formats.limits import quoted
 from rkhm_stream.formats.names import find
-from rkhm_stream.formats.tables.cells import BLOCK_CELLS, Cells
+from rkhm_stream.formats.tables.cells import BLOCK_CELLS, Cells, text_frame
 from rkhm_stream.formats.tables.header import SAMPLE_ROWS, find_header
 
 if TYPE_CHECKING:
@@ -39,10 +41,11 @@ def workbook_cells(source: Source, context: Context) -> Iterator[Cells]:
     header = find_header(head, source.name, context)
     rows, line = chain(head[header.first_row :], rows), header.first_row + 1
     while block := list(islice(rows, max(BLOCK_CELLS // len(header.names), 1))):
-        lines = list(range(line, line + len(block)))
+        lines = np.arange(line, line + len(block))
         line += len(block)
         source.position = source.size * (line - 1) // (sheet.total_height + 1)
-        yield Cells.of_rows(source.name, header.names, block, lines, header.named)
+        frame = text_frame(block, len(header.names))
+        yield Cells(source.name, header.names, frame, lines, header.named)
 
 
 def _sheet(book: CalamineWorkbook, file: str, context: Context) -> CalamineSheet:
