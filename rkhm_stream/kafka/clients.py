@@ -113,6 +113,9 @@ class Clients:
 
         def network(**config: Any) -> Any:
             networks.append(kind.DEFAULT_CONFIG["kafka_client"](**config))
+            # kafka-python 3.0.12 takes this option, but does not hand it to its metadata requests.
+            auto_create = "allow_auto_create_topics"
+            networks[-1].cluster.config[auto_create] = options[auto_create]
             return networks[-1]
 
         try:

@@ -17,7 +17,7 @@ from rkhm_stream.kafka.clients import REFUSALS, Clients
 from rkhm_stream.outputs.live.member import STUCK_SECONDS
 
 WAIT_MS = 250  # for a first record; it is also the pace of an idle loop
-JOIN_MS = 1000  # kafka-python drops a join that ends between polls, so these are long
+JOIN_POLLS = 5  # kafka-python drops a join that ends between polls, so these go back to back
 ANSWER_MS = 5000
 FRESH_SECONDS = 2.0  # after this long a fetch has surely come back
 
@@ -100,6 +100,11 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         with self._turn() as consumer:
             if self._failure:
                 raise self._failure
+            if self.joining:
+                self._join()
+                self._last_poll = time.monotonic()
+            if not self.settled:
+                return {}
             batch = {number: Fetched() for number in self._started}
             consumer.resume(*map(self._name, batch))
             deadline = time.monotonic() + BATCH_SECONDS
@@ -146,9 +151,14 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         with self._turn() as consumer, suppress(kafka_errors.KafkaError):
             consumer.close(autocommit=False, timeout_ms=ANSWER_MS)
 
+    def _join(self) -> None:
+        for _ in range(JOIN_POLLS):
+            if self.joining:
+                self._consumer.poll(WAIT_MS)
+
     def _poll(self, batch: dict[int, Fetched], limit: int) -> list[Any]:
         try:
-            polled = self._consumer.poll(JOIN_MS if self.joining else WAIT_MS, limit)
+            polled = self._consumer.poll(WAIT_MS, limit)
         except kafka_errors.OffsetOutOfRangeError as error:
             for name in error.args[0]:
                 batch[name.partition].lost = True
@@ -184,7 +194,7 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
                     self._consumer.pause(*self._consumer.assignment())
                     self._consumer.poll(10)
                     while self.joining and not self._wanted:
-                        self._consumer.poll(JOIN_MS)
+                        self._join()
                 except Exception as error:
                     self._failure = error
                     return

@@ -1,0 +1,127 @@
+"""Member processes that are killed, added, removed and paused while readings flow.
+
+RKHM_TEST_KILLS=10 gives the long form, and RKHM_TEST_SEED another order of events.
+"""
+
+import os
+import random
+import signal
+import threading
+import time
+
+import pytest
+
+from tests.brokers import noida, wait_for
+from tests.kafka.streams import assert_as_replayed, interleaved, plant, replayed
+
+KILLS = int(os.environ.get("RKHM_TEST_KILLS", "1"))
+SEED = int(os.environ.get("RKHM_TEST_SEED", "1"))
+SYSTEMS = "abcdef"
+OPTIONS = (
+    "kafka.checkpoint_seconds=1.5",
+    "kafka.client.session_timeout_ms=6000",  # the least that Kafka allows by default
+    "kafka.client.heartbeat_interval_ms=300",
+)
+
+
+class Feeder(threading.Thread):
+    """Sends readings, with an incident every few seconds, until it is told to finish."""
+
+    def __init__(self, site):
+        super().__init__(daemon=True)
+        length = 10_000 + 3000 * KILLS
+        faults = [(start, start + 6) for start in range(400, length, 170)]
+        self._readings = interleaved(*(plant(system, length, faults) for system in SYSTEMS))
+        self._site, self._finish = site, threading.Event()
+        self.sent = 450 * len(SYSTEMS)
+        site.send(self._readings[: self.sent])
+        self.sending = threading.Lock()
+        self.start()
+
+    def run(self):
+        while not self._finish.wait(0.2):
+            with self.sending:
+                batch = self._readings[self.sent : self.sent + 10 * len(SYSTEMS)]
+                self._site.send(batch)
+                self.sent += len(batch)
+
+    def finish(self):
+        self._finish.set()
+        self.join()
+        return self._readings[: self.sent]
+
+
+def await_work(member):
+    """Wait until the member scores new readings."""
+    seen = member.metric("rkhm_processing_seconds_count")
+    wait_for(
+        lambda: member.is_ready() and member.metric("rkhm_processing_seconds_count") > seen + 1,
+        f"{member.log.name} to score",
+    )
+
+
+def assert_nothing_lost(site, feeder, survivors, folder):
+    readings = feeder.finish()
+    site.await_committed(len(readings))
+    for member in survivors:
+        member.stop()
+    verdicts, alerts = replayed(readings, folder)
+    assert len(alerts) >= len(SYSTEMS)
+    assert_as_replayed(site, verdicts, alerts)
+    repeats = len(site.records(site.results)) - len(verdicts)
+    print(f"{len(verdicts)} verdicts and {len(alerts)} alerts as replayed; {repeats} repeats")
+
+
+@pytest.mark.timeout(300 * KILLS)
+def test_members_that_die_come_go_and_freeze_change_no_verdict(new_site, evicting_broker, tmp_path):
+    chance = random.Random(SEED)
+    site = new_site(evicting_broker, partitions=4)
+    feeder = Feeder(site)
+    members = [site.spawn(*OPTIONS) for _ in range(2)]
+    script = ["kill"] * KILLS + ["pause"] + ["add and remove"] * (1 + KILLS // 5)
+    chance.shuffle(script)
+    for act in script:
+        victim = members.pop(chance.randrange(len(members)))
+        # Mostly strike a member at work, and at times one that still joins or restores.
+        if act != "kill" or KILLS == 1 or chance.random() < 0.7:
+            await_work(victim)
+        time.sleep(chance.uniform(0, 2))
+        if act == "pause":
+            victim.process.send_signal(signal.SIGSTOP)
+            wait_for(lambda: members[0].systems() == set(SYSTEMS), "the other to take over")
+            await_work(members[0])
+            victim.process.send_signal(signal.SIGCONT)
+            members.append(victim)
+        elif act == "kill":
+            victim.assert_running()
+            victim.end()
+            members.append(site.spawn(*OPTIONS))
+        else:
+            members.append(site.spawn(*OPTIONS))
+            await_work(members[-1])
+            victim.stop()
+    for member in members:
+        await_work(member)
+    assert_nothing_lost(site, feeder, members, tmp_path)
+
+
+@pytest.mark.timeout(300 * KILLS)
+def test_a_killed_member_and_a_restarted_broker_change_no_verdict(new_site, tmp_path):
+    chance = random.Random(SEED)
+    options = (*OPTIONS, "kafka.client.group_instance_id=only")
+    with noida(tmp_path) as broker:
+        site = new_site(broker, partitions=2)
+        feeder = Feeder(site)
+        member = site.spawn(*options)
+        for _ in range(KILLS):
+            await_work(member)
+            time.sleep(chance.uniform(0, 2))
+            member.end()
+            member = site.spawn(*options)
+            await_work(member)
+            with feeder.sending:  # a retried record could reach the topic twice
+                broker.stop()
+                time.sleep(chance.uniform(0, 3))
+                broker.start()
+        await_work(member)
+        assert_nothing_lost(site, feeder, [member], tmp_path)

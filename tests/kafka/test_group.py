@@ -1,0 +1,83 @@
+"""Slow work, rebalances in the middle of it, and outages."""
+
+import time
+
+import pytest
+
+from rkhm_stream.kafka.store import Store
+from rkhm_stream.monitor.system import SystemMonitor
+from tests.brokers import noida, wait_for
+from tests.kafka.crashes import Hold
+from tests.kafka.streams import assert_as_replayed, interleaved, plant, replayed
+
+READINGS = interleaved(plant("a", 500, [(448, 454)]), plant("d", 500, [(470, 475)]))
+QUICK = ("kafka.client.heartbeat_interval_ms=200",)
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    return replayed(READINGS, tmp_path_factory.mktemp("replay"))
+
+
+def test_a_batch_slower_than_the_poll_interval_costs_no_membership(site, caplog):
+    caplog.set_level("INFO", "rkhm_stream")
+    member = site.start(*QUICK, "kafka.client.max_poll_interval_ms=4000").await_ready()
+    with Hold(SystemMonitor, "process") as hold:
+        site.send(READINGS[:10])
+        assert hold.reached.wait(60)
+        time.sleep(5)  # the slow batch itself
+    site.await_committed(10)
+
+    assert member.is_ready()
+    assert caplog.text.count("Reading partitions") == 1
+
+
+@pytest.mark.parametrize("step", ["load", "write_manifest"], ids=["restore", "checkpoint"])
+def test_a_rebalance_in_the_middle_of_slow_work_changes_no_verdict(
+    new_site, broker, undisturbed, step
+):
+    site = new_site(broker, partitions=2)
+    site.send(READINGS[:900])
+    first = site.start(*QUICK)
+    first.await_readings(900)
+    first.stop()
+
+    site.send(READINGS[900:950])
+    with Hold(Store, step) as hold:
+        slow = site.start(*QUICK, "kafka.checkpoint_seconds=0.1")
+        assert hold.reached.wait(60)
+        newcomer = site.start(*QUICK)
+        wait_for(newcomer.systems, "the newcomer to get a partition while the other is busy")
+    site.send(READINGS[950:])
+    site.await_committed(len(READINGS))
+
+    assert_as_replayed(site, *undisturbed)
+    wait_for(lambda: len(slow.systems()) == 1, "the slow member to keep one system")
+    assert slow.systems() | newcomer.systems() == {"a", "d"}
+
+
+def test_without_a_broker_a_member_is_not_ready_says_so_once_and_then_resumes(
+    new_site, tmp_path, caplog, undisturbed
+):
+    with noida(tmp_path) as broker:
+        site = new_site(broker)
+        site.send(READINGS[:900])
+        broker.stop()
+        member = site.start("kafka.client.bootstrap_timeout_ms=300")
+        wait_for(lambda: "does not answer" in member.get("/-/ready")[1], "the reason")
+        assert member.get("/-/healthy")[0] == 200
+        broker.start()
+        member.await_readings(900)
+        assert caplog.text.count("does not answer") == 1
+
+        broker.stop()
+        wait_for(lambda: "does not answer" in member.get("/-/ready")[1], "the outage to show")
+        assert member.metric("rkhm_alert_active", system="a", kind="anomaly") == 1
+        broker.start()
+        site.send(READINGS[900:])
+        site.await_committed(len(READINGS))
+        member.await_ready()
+
+        assert caplog.text.count("does not answer") == 2
+        assert_as_replayed(site, *undisturbed)
+        member.stop()
