@@ -28,7 +28,7 @@ def as_samples(
     if np.dtype(dtype) not in (np.float32, np.float64):
         raise ValueError(f"dtype must be float32 or float64, not {np.dtype(dtype)}")
     try:
-        if np.iscomplexobj(samples):
+        if np.iscomplexobj(np.asarray(samples)):
             raise ValueError("they are complex")
         with np.errstate(over="ignore"):
             array: Matrix = np.ma.array(samples, dtype, copy=True).filled(np.nan).view(np.ndarray)

@@ -75,6 +75,7 @@ class Basis:
         known = self.coordinates(sample)
         if self.full:
             return Extension(known, sample[:, :0], sample[0, :0])
+        check_size(len(sample), len(sample), advice="Use fewer elements")
         own = self.kernel.pairwise(sample, sample)
         size = float(np.trace(own))
         squares, axes = np.linalg.eigh(own - known.T @ known)

@@ -45,10 +45,11 @@ class Modes:
         values, vectors = (part.astype(dtype) for part in np.linalg.eig(operator))
         order = np.lexsort((-values.imag, -np.abs(values)))
         values, vectors = values[order], vectors[:, order]
-        # Not `solve`: K_T may have too few eigenvectors, and its eigenvalues still hold.
-        coefficients, _, _, singular = np.linalg.lstsq(vectors, start)
-        with np.errstate(divide="ignore", over="ignore"):
-            return cls(values, vectors, coefficients, float(singular[0] / singular[-1]))
+        try:
+            coefficients = np.linalg.solve(vectors, start)
+        except np.linalg.LinAlgError:  # too few eigenvectors; the eigenvalues still hold
+            return cls(values, vectors, np.full(start.shape, np.nan, dtype), np.inf)
+        return cls(values, vectors, coefficients, float(np.linalg.cond(vectors)))
 
     @property
     def frequencies(self) -> Matrix:
