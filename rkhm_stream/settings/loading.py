@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,14 @@ from msgspec import inspect
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.settings import Settings
-from rkhm_stream.settings.sources import Entry, read_file, read_override, shown
+from rkhm_stream.settings.sources import (
+    OVERRIDE,
+    Entry,
+    read_file,
+    read_mapping,
+    read_override,
+    shown,
+)
 from rkhm_stream.settings.values import alternatives, is_null, read_value
 
 Key = tuple[str, ...]
@@ -30,23 +37,28 @@ def load_settings(config: Path | None, overrides: Sequence[str]) -> Settings:
     """
     root = inspect.type_info(Settings)
     try:
-        given = {} if config is None else _file_settings(config, root)
+        given = {} if config is None else _each_once(read_file(config), root)
         for override in overrides:
             given.update(_settings_in(read_override(override), (), root))
         settings: Settings = _build((), root, given)
     except RecursionError:
-        raise InputError(f"{config or '--set'}: the settings are nested too deeply.") from None
+        raise InputError(f"{config or OVERRIDE}: the settings are nested too deeply.") from None
     return settings
 
 
-def _file_settings(config: Path, root: inspect.Type) -> dict[Key, Entry]:
+def settings_from(mapping: Mapping[str, object]) -> Settings:
+    """Return the settings of a dict that is laid out like the file."""
+    root = inspect.type_info(Settings)
+    settings: Settings = _build((), root, _each_once(read_mapping(mapping), root))
+    return settings
+
+
+def _each_once(sections: list[Entry], root: inspect.Type) -> dict[Key, Entry]:
     given: dict[Key, Entry] = {}
-    for section in read_file(config):
+    for section in sections:
         for key, entry in _settings_in(section, (), root):
             if key in given:
-                raise entry.error(
-                    f"{_dotted(key)} is given twice, first on line {given[key].line}."
-                )
+                raise entry.error(f"{_dotted(key)} is given twice, first at {given[key].place}.")
             given[key] = entry
     return given
 
@@ -66,7 +78,7 @@ def _settings_in(entry: Entry, parent: Key, kind: inspect.Type) -> Iterator[tupl
     elif isinstance(entry.node, yaml.MappingNode):
         for child in entry.children():
             yield from _settings_in(child, key, member)
-    elif entry.file is None or not is_null(entry.node):
+    elif entry.source == OVERRIDE or not is_null(entry.node):
         example = _dotted(next(_known_keys(key, inner)))
         raise entry.error(f"{_dotted(key)} is a group of settings. Set one, such as {example}.")
 
@@ -76,10 +88,14 @@ def _first_name(entry: Entry, group: Group) -> tuple[str, str]:
     if isinstance(group, inspect.StructType):
         name, _, rest = entry.key.partition(".")
         return name, rest
+    if not _group(group.value_type):
+        if shown(entry.key) != entry.key:
+            raise entry.error(f'"{shown(entry.key)}" runs into its value. Check what follows it.')
+        return entry.key, ""
     # These names are the user's own and may hold dots, so only the last segment is an option.
     name, _, option = entry.key.rpartition(".")
-    whole = isinstance(entry.node, yaml.MappingNode) or not _group(group.value_type)
-    return (entry.key, "") if whole or not name else (name, option)
+    whole = isinstance(entry.node, yaml.MappingNode) or not name
+    return (entry.key, "") if whole else (name, option)
 
 
 def _build(key: Key, kind: inspect.Type, given: dict[Key, Entry]) -> Any:

@@ -1,4 +1,4 @@
-"""A YAML file or a --set, as entries that hold their text and their place.
+"""A YAML file, a --set or a dict, as entries that hold their text and their place.
 
 Nothing here gives a value a type. YAML would, and would turn a system named 007 into 7.
 """
@@ -6,8 +6,10 @@ Nothing here gives a value a type. YAML would, and would turn a system named 007
 from __future__ import annotations
 
 import codecs
+import json
 import re
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +17,7 @@ import yaml
 
 from rkhm_stream.errors import InputError
 
+OVERRIDE = "--set"
 YAML_TAG = "tag:yaml.org,2002:"
 PLAIN_TAGS = {YAML_TAG + name for name in ("str", "seq", "map")}
 # Thousands of variables fit many times over; anything larger is a log given by mistake.
@@ -23,16 +26,16 @@ MAX_FILE_BYTES = 4 << 20
 
 @dataclass(frozen=True)
 class Entry:
-    """A key and its value. `file` is None on the command line."""
+    """A key, its value, and the file or the argument that gave them."""
 
     key: str
     node: yaml.Node
-    file: Path | None = None
+    source: Path | str
     line: int = 1
 
     @property
     def place(self) -> str:
-        return "--set" if self.file is None else f"{self.file}:{self.line}"
+        return f"{self.source}:{self.line}" if isinstance(self.source, Path) else self.source
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.place}: {cause}")
@@ -41,12 +44,12 @@ class Entry:
         """Yield the entries of a mapping, with those that `<<` brings and it doesn't replace."""
         own: dict[str, Entry] = {}
         for key, value in self.node.value:
-            name = key.value.strip() if isinstance(key, yaml.ScalarNode) else ""
-            child = Entry(name, value, self.file, key.start_mark.line + 1)
+            name = _name(key.value) if isinstance(key, yaml.ScalarNode) else ""
+            child = Entry(name, value, self.source, key.start_mark.line + 1)
             if not name:
                 raise child.error("a key must be a name. Put quotes around one that has [ or {.")
             if name in own:
-                raise child.error(f'"{name}" is given twice, first on line {own[name].line}.')
+                raise child.error(f'"{name}" is given twice, first at {own[name].place}.')
             if value.tag not in PLAIN_TAGS:
                 raise child.error(f'the value of "{name}" starts with "!". Put it in quotes.')
             own[name] = child
@@ -58,7 +61,7 @@ class Entry:
         nodes = self.node.value if isinstance(self.node, yaml.SequenceNode) else [self.node]
         if not all(isinstance(node, yaml.MappingNode) for node in nodes):
             raise self.error('"<<" takes a group of settings, or a list of them.')
-        groups = [Entry("", node, self.file).children() for node in reversed(nodes)]
+        groups = [Entry("", node, self.source).children() for node in reversed(nodes)]
         return [child for group in groups for child in group]
 
 
@@ -68,7 +71,7 @@ def read_file(path: Path) -> list[Entry]:
     try:
         documents = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value]
     except yaml.MarkedYAMLError as error:
-        raise _syntax_error(path, error) from None
+        raise _syntax_error(path, text, error) from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"{path}:{line}: holds a control character. Is it a YAML file?") from None
@@ -89,12 +92,23 @@ def read_override(override: str) -> Entry:
     key, equals, value = split("=")
     if not equals or not key.strip():
         raise InputError(f'--set: expected KEY=VALUE, as in model.lags=5, at "{shown(override)}".')
-    return Entry(key.strip(), yaml.ScalarNode(YAML_TAG + "str", value))
+    return Entry(_name(key), yaml.ScalarNode(YAML_TAG + "str", value), OVERRIDE)
+
+
+def read_mapping(settings: Mapping[str, object]) -> list[Entry]:
+    """Return the entries of a dict that is laid out like the file."""
+    text = json.dumps(dict(settings), ensure_ascii=False, default=str)  # JSON is YAML
+    return list(Entry("", next(yaml.compose_all(text, yaml.BaseLoader)), "settings").children())
 
 
 def shown(key: str) -> str:
     """Return a mistyped key without what follows it, which may be a secret."""
     return re.split(r"[\s:=]", key)[0]
+
+
+def _name(key: str) -> str:
+    """Compose accents as the readers do, so that a name matches its column."""
+    return unicodedata.normalize("NFC", key).strip()
 
 
 def _read_text(path: Path) -> str:
@@ -117,12 +131,15 @@ def _read_text(path: Path) -> str:
         raise InputError(f"{path}:{line}: is not UTF-8 text. Save the file as UTF-8.") from None
 
 
-def _syntax_error(path: Path, error: yaml.MarkedYAMLError) -> InputError:
+def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> InputError:
     """PyYAML's own message quotes the line, which may hold a secret."""
     problem = error.problem or ""
     unclosed = "end of stream" in problem or "expected ':'" in problem or "','" in problem
     mark = error.context_mark if unclosed and error.context_mark else error.problem_mark
-    if "'\\t'" in problem:
+    line = mark.line if mark else 0
+    if "\xa0" in "".join(text.splitlines()[max(line - 1, 0) : line + 1]):
+        advice = "this line or the one above holds a no-break space. Type a plain one"
+    elif "'\\t'" in problem:
         advice = "it holds a tab. Use spaces"
     elif "alias" in f"{error.context} {problem}":
         advice = 'a name or value that starts with "*" needs quotes'
@@ -130,4 +147,4 @@ def _syntax_error(path: Path, error: yaml.MarkedYAMLError) -> InputError:
         advice = "a value that holds a backslash needs single quotes"
     else:
         advice = "check the indentation, the quotes and brackets, and the space after each colon"
-    return InputError(f"{path}:{mark.line + 1 if mark else 1}: not valid YAML: {advice}.")
+    return InputError(f"{path}:{line + 1}: not valid YAML: {advice}.")

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 from msgspec import inspect
 
-from rkhm_stream.settings.sources import PLAIN_TAGS, YAML_TAG, Entry
+from rkhm_stream.settings.sources import OVERRIDE, PLAIN_TAGS, YAML_TAG, Entry
 
 NULLS = {"", "~", "null", "Null", "NULL"}
 FLAGS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
@@ -43,9 +43,7 @@ def read_value(entry: Entry, name: str, kind: inspect.Type) -> Any:
         item = inspect.AnyType()
     if item is None:
         return _scalar(entry, name, node, options)
-    items = [_scalar(entry, name, part, alternatives(item)) for part in _items(entry, name)]
-    single = len(items) == 1 and isinstance(node, yaml.ScalarNode) and item in options
-    return items[0] if single else items
+    return [_scalar(entry, name, part, alternatives(item)) for part in _items(entry, name)]
 
 
 def _has(options: tuple[inspect.Type, ...], *kinds: type) -> bool:
@@ -60,7 +58,7 @@ def _items(entry: Entry, name: str) -> list[yaml.Node]:
         return [node]
     if not node.value:
         return []
-    if entry.file is not None:
+    if entry.source != OVERRIDE:
         if "," in node.value:  # -200,0 may be two items, or one with a decimal comma
             raise entry.error(f'{name} holds a comma. Write [a, b] for a list, or "a,b" for one.')
         return [node]
