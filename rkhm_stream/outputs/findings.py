@@ -31,6 +31,7 @@ class Tally:
     first: int | None = None
     last: int | None = None
     incidents: int = 0
+    blamed: Counter[str] = field(default_factory=Counter)
     peak: float = 0.0
 
     @property
@@ -87,8 +88,11 @@ class Findings:
 
     def _note(self, alert: Alert, tally: Tally) -> None:
         brief = dataclasses.replace(alert, errors=None)
-        if self._open.pop(alert.id, None) is None:
+        if firing := self._open.pop(alert.id, None):
+            tally.blamed.subtract(culprit.name for culprit in firing.variables[:1])
+        else:
             tally.incidents += 1
+        tally.blamed.update(culprit.name for culprit in alert.variables[:1])
         if alert.ended is None:
             self._open[alert.id] = brief
         else:
@@ -135,6 +139,14 @@ def remarks(tally: Tally, monitor: SystemMonitor) -> list[str]:
     if monitor.silent_variables:
         sentences.append(f"Went silent: {listed(list(monitor.silent_variables), 10)}.")
     return sentences
+
+
+def most_blamed(tally: Tally) -> str | None:
+    """Name the variables that keep coming back, if any do."""
+    repeated = [
+        f"{name} ({n:,} times)" for name, n in tally.blamed.most_common(MOST_CULPRITS) if n > 1
+    ]
+    return f"Most often blamed: {listed(repeated)}." if repeated else None
 
 
 def when(alert: Alert, clock: Clock) -> str:

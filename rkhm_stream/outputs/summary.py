@@ -5,7 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from rkhm_stream.monitor.verdicts import Alert, Status
-from rkhm_stream.outputs.findings import Findings, conclusion, explanation, extent, remarks, when
+from rkhm_stream.outputs.findings import (
+    Findings,
+    conclusion,
+    explanation,
+    extent,
+    most_blamed,
+    remarks,
+    when,
+)
 from rkhm_stream.outputs.wording import counted, listed, printable, score_text, strongest_relations
 from rkhm_stream.outputs.writer import Ending
 
@@ -41,7 +49,7 @@ def _lines(findings: Findings, ending: Ending) -> Iterator[str]:
 
 def _system(name: str, incidents: list[Alert], findings: Findings, ending: Ending) -> Iterator[str]:
     tally, monitor = findings.tallies[name], ending.monitors[name]
-    yield f"System {name}: {extent(tally, monitor, ending.clock)}"
+    yield f'System "{name}": {extent(tally, monitor, ending.clock)}'
     yield from (f"  {remark}" for remark in remarks(tally, monitor))
     relations = monitor.relations()
     if relations and (sentences := strongest_relations(relations)):
@@ -55,6 +63,8 @@ def _system(name: str, incidents: list[Alert], findings: Findings, ending: Endin
         kind = "broken relation, " if alert.kind == "relation" else ""
         yield f"    {when(alert, ending.clock)}: {kind}score {score_text(alert.score)}"
         yield from (f"      {sentence}" for sentence in explanation(alert))
+    if repeated := most_blamed(tally):
+        yield f"  {repeated}"
 
 
 def _in_brief(systems: list[str], findings: Findings, ending: Ending) -> Iterator[str]:

@@ -12,6 +12,7 @@ from rkhm_stream.readings import SECOND
 
 # Unrelated variables reach about this strength by chance.
 WORTH_TELLING = 0.3
+HAIRLINE = 1e-6  # of the miss: so narrow a band is told as one value
 UNITS = (("d", 86_400), ("h", 3_600), ("min", 60), ("s", 1))
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -74,10 +75,15 @@ def seen_against_expected(culprit: Culprit) -> str:
     value, low, high = (_amount(x, width) for x in (culprit.value, culprit.low, culprit.high))
     if not math.isfinite(width):
         return f"{culprit.name} was {value}"
-    expected = low if low == high else f"{low} to {high}"
+    if width <= HAIRLINE * abs(culprit.value - culprit.expected):
+        value, expected = (
+            _amount(x, abs(culprit.value - culprit.expected))
+            for x in (culprit.value, culprit.expected)
+        )
+        return f"{culprit.name} was {value}, expected {expected}"
     # Without this, a value inside its band would read as a false alarm.
     inside = ", but its pattern was unusual" if culprit.low <= culprit.value <= culprit.high else ""
-    return f"{culprit.name} was {value}, expected {expected}{inside}"
+    return f"{culprit.name} was {value}, expected {low} to {high}{inside}"
 
 
 def strongest_relations(relations: Relations, count: int = 5) -> list[str]:

@@ -19,4 +19,5 @@ def test_of_very_many_incidents_all_are_counted_and_the_worst_and_the_open_are_k
     assert sorted(incident.score for incident in kept) == [1.5, count, count + 1]
     text = summary(findings, Ending(["log.csv"], {"pump": monitor}, [], Clock("UTC")))
     assert "3,001 incidents" in text
+    assert "Most often blamed: flow (3,001 times)." in text
     assert "--alerts FILE writes them all" in text

@@ -22,9 +22,14 @@ def test_relations_say_who_follows_whom_and_leave_out_chance():
         (12.034567, 31.123456, 32.912345, "12, expected 31.1 to 32.9"),
         (3e-6, 1.234e-6, 1.5e-6, "3e-06, expected 1.23e-06 to 1.5e-06"),
         (1e300, 0, 0, "1e+300, expected 0"),
+        (1e300, 31, 33, "1e+300, expected 32"),
+        (0.024331, -2e-14, 2e-14, "0.0243, expected 0"),
         (32, 31, 33, "32, expected 31 to 33, but its pattern was unusual"),
         (5, np.nan, np.nan, "5"),
     ],
 )
 def test_a_value_is_told_with_the_digits_that_matter(value, low, high, words):
-    assert seen_against_expected(Culprit("x", 2, value, low, low, high)) == f"x was {words}"
+    assert (
+        seen_against_expected(Culprit("x", 2, value, (low + high) / 2, low, high))
+        == f"x was {words}"
+    )

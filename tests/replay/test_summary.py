@@ -49,7 +49,7 @@ def test_what_was_left_unjudged_is_counted(tmp_path):
 def test_a_fleet_s_calm_systems_are_summed_up_behind_those_with_incidents(tmp_path):
     calm = interleaved(*(pump(20, system=f"new-{n}") for n in range(30)))
     text = summary_of(tmp_path, calm + pump(system="broken"))
-    assert re.findall(r"System (\S+):", text) == ["broken"]
+    assert re.findall(r'System "(.*)":', text) == ["broken"]
     assert "30 systems still warming up" in text
 
 

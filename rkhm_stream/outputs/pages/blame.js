@@ -11,9 +11,8 @@ function blameColour(score) {
 }
 
 function blameLabels(variables) {
-  const labels = variables.map((name) => shortened(name, MAIN.clientWidth < 600 ? 12 : 24));
-  const width = 14 + LETTER_WIDTH * Math.max(5, ...labels.map((label) => label.length));
-  return { labels: labels.map((label) => label.replaceAll("\n", " ")), width };
+  const labels = variables.map((name) => shortened(name, MAIN.clientWidth < 600 ? 14 : 32));
+  return { labels: labels.map((label) => label.replaceAll("\n", " ")), width: 12 + widthOf(["1000+", ...labels]) };
 }
 
 function blameChart(holder, clock, { variables, times, levels, cells }) {

@@ -15,9 +15,13 @@ const AXIS = {
   grid: { stroke: COLOURS.grid, width: 1 },
   ticks: { show: false },
 };
-const LETTER_WIDTH = 7;
 const HIGHEST_DRAWN = 1000; // beyond it, one absurd reading would flatten every other
 const DAY = 86_400_000;
+
+function widthOf(labels) {
+  const ruler = Object.assign(element("canvas").getContext("2d"), { font: AXIS.font });
+  return Math.ceil(Math.max(...labels.map((label) => ruler.measureText(label).width)));
+}
 
 /** A linear ramp through [r, g, b] stops, for `share` from 0 to 1. */
 function ramp(stops, share) {
@@ -46,7 +50,7 @@ function timeChart(holder, clock, { height, range, yAxis, ...options }, data) {
       width: holder.clientWidth,
       height,
       ms: 1,
-      padding: [8, 28, 0, 0],
+      padding: [10, 28, 0, 0],
       legend: { show: false },
       cursor: { y: false, points: { show: false } },
       ...(clock.zone && { tzDate: (time) => uPlot.tzDate(new Date(time), clock.zone) }),
@@ -108,6 +112,16 @@ function scoreChart(holder, clock, { times, scores }, incidents, labelWidth = 50
     for (let x = 0; x < bbox.width - 5; x += 10) ctx.fillRect(bbox.left + x, y, 5, uPlot.pxRatio);
     ctx.restore();
   };
+  const places = times.map(clock.place);
+  const firstScored = places[scores.findIndex((score) => score !== null)];
+  const nameWarmUp = ({ ctx, bbox, valToPos }) => {
+    const room = Math.min(valToPos(firstScored, "x", true) - bbox.left, bbox.width);
+    ctx.save();
+    Object.assign(ctx, { fillStyle: COLOURS.label, textAlign: "center", textBaseline: "bottom" });
+    const fits = room > ctx.measureText(" warming up ").width;
+    if (fits) ctx.fillText("warming up", bbox.left + room / 2, bbox.top + bbox.height - 4);
+    ctx.restore();
+  };
   const options = {
     height: 200,
     range: (_plot, _low, high) => [0, Math.max(compress(1.5), (high ?? 0) * 1.05)],
@@ -117,9 +131,8 @@ function scoreChart(holder, clock, { times, scores }, incidents, labelWidth = 50
       values: (_plot, splits) => splits.map(label),
     },
     series: [{}, line(COLOURS.line)],
-    hooks: { drawClear: [(plot) => shadeIncidents(plot, clock, incidents)], draw: [drawThreshold] },
+    hooks: { drawClear: [(plot) => shadeIncidents(plot, clock, incidents)], draw: [drawThreshold, nameWarmUp] },
   };
-  const places = times.map(clock.place);
   const plot = timeChart(holder, clock, options, [places, scores.map(compress)]);
   explainOnHover(plot.over, (event) => {
     const i = pointNear(plot, event, (index) => scores[index]);
@@ -139,7 +152,7 @@ function bandChart(holder, clock, times, { value, expected, low, high }, inciden
     yAxis: {
       space: 28,
       values: (_plot, splits) => labels(splits),
-      size: (_plot, texts) => 14 + LETTER_WIDTH * Math.max(4, ...(texts ?? []).map((t) => t.length)),
+      size: (_plot, texts) => 12 + widthOf(["0000", ...(texts ?? [])]),
     },
     series: [{}, edge, edge, line(COLOURS.expected, { dash: [4, 3], points: { show: false } }), line(COLOURS.line, { width: 1.6, spanGaps: true })],
     bands: [{ series: [1, 2], fill: COLOURS.band }],

@@ -29,7 +29,7 @@ function drawCloseUp(body, incident, showOnTimeline) {
     element("div.figures", figures),
     closeUp && key(["seen", "seen"], ["expected", "expected"], ["band", "expected range"], ["incident", "incident"]),
     thinned(closeUp?.stride),
-    closeUp?.errors && [element("h4", "Error matrix"), ...errorMap(closeUp.errors)],
+    closeUp?.errors && [element("h4", "Error matrix"), errorMap(closeUp.errors)],
   );
   traces.forEach((trace, i) => bandChart(holders[i], CLOCK, closeUp.times, trace, incident));
 }
@@ -54,7 +54,7 @@ function incidentEntry(incident, showOnTimeline) {
 }
 
 /** Returns the card, and a function that opens one of its incidents. */
-function incidentsCard({ incidents, incidentCount }, showOnTimeline) {
+function incidentsCard({ incidents, incidentCount, mostBlamed }, showOnTimeline) {
   const entries = new Map(incidents.map((one) => [one, incidentEntry(one, () => showOnTimeline(one))]));
   const orders = { "Worst first": incidents.toSorted((a, b) => b.score - a.score), "By time": incidents };
   const [tabs, list] = [element("div.buttons"), element("div")];
@@ -74,7 +74,7 @@ function incidentsCard({ incidents, incidentCount }, showOnTimeline) {
     entries.get(incident).scrollIntoView();
   };
   const partial = incidentCount > incidents.length && `The ${incidents.length} worst are listed; --alerts FILE writes them all.`;
-  return [card(counted(incidentCount, "incident"), partial, incidents.length > 1 && tabs, list), open];
+  return [card(counted(incidentCount, "incident"), mostBlamed, partial && note(partial), incidents.length > 1 && tabs, list), open];
 }
 
 function incidentAt(plot, event, incidents) {
@@ -92,11 +92,11 @@ function drawFindings(system, place) {
     "A score above 1 is anomalous. Drag across a chart to zoom; click an incident to open it.",
     controls,
     scoreHolder,
-    key(["seen", "score"], ["threshold", "anomalous above"], ["incident", "incident"]),
+    key(["seen", "score"], ["threshold", "threshold"], ["incident", "incident"]),
     thinned(system.score.stride),
     element("h3", "Which variables were off"),
     blameHolder,
-    key(["calm", "as expected"], ["raised", "score 1"], ["high", "4"], ["extreme", `${DARKEST} or more`]),
+    key(["calm", "as expected"], ["raised", "score 1"], ["high", "score 4"], ["extreme", `score ${DARKEST} or more`]),
     onlySome(system.blame, "most blamed"),
   );
   const [incidents, open] = incidentsCard(system, ({ started, ended }) => {
@@ -132,7 +132,7 @@ function drawReport() {
   const findings = element("div");
   fill(
     MAIN,
-    element("h2", `System ${system.name}`, badge(tone, state)),
+    element("h2", `System "${system.name}"`, badge(tone, state)),
     element("p.lead", system.extent),
     element("p.lead", system.remarks.join(" ")),
     findings,

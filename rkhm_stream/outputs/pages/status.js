@@ -3,7 +3,6 @@
 const REFRESH_MS = 2000;
 const PATIENCE_MS = 10_000;
 const FIRST_VARIABLES = 12;
-const MOST_IN_MATRIX = 60;
 const CLOCK = clockOf(Intl.DateTimeFormat().resolvedOptions().timeZone);
 const ALERT_NAMES = { anomaly: "Anomaly", relation: "Broken relation", stale: "No readings" };
 const showSystems = systemList();
@@ -83,18 +82,9 @@ function variablesCard({ variables, verdict, silent }) {
   return card("Variables", null, element("div.scrolls", table), more);
 }
 
-/** The matrices' rows and columns for the variables of greatest `size`, in their own order. */
-function cut(variables, size, matrices) {
-  const order = variables.map((_, i) => [size(i), i]).sort((a, b) => b[0] - a[0]);
-  const kept = order.slice(0, MOST_IN_MATRIX).map(([, i]) => i).sort((a, b) => a - b);
-  const pick = (list) => kept.map((i) => list[i]);
-  const parts = Object.entries(matrices).map(([name, matrix]) => [name, pick(matrix).map(pick)]);
-  return { variables: pick(variables), of: variables.length, ...Object.fromEntries(parts) };
-}
-
 function errorsCard({ variables, error }) {
   if (!error) return null;
-  const map = () => errorMap(cut(variables, (i) => error[i][i], { values: error }));
+  const map = () => errorMap({ variables, of: variables.length, values: error });
   const body = element("div", view.errorsOpen && map());
   const details = element("details.card", element("summary", "Error matrix of the last reading"), body);
   details.open = view.errorsOpen;
@@ -122,7 +112,7 @@ function drawSystem(system) {
     alerts.map(alertEntry),
     card("Recent scores", chart ? "A score above 1 is anomalous." : unscored, chart),
     variablesCard(system),
-    relationsCard(system.strongest, strength && cut(variables, related, { strength, c_inv })),
+    relationsCard(system.strongest, strength && cut(variables, related, MOST_IN_MATRIX, { strength, c_inv })),
     errorsCard(system),
   );
   const spans = alerts

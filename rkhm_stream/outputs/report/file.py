@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from pathlib import Path
 from typing import IO
 
 import msgspec
@@ -52,7 +53,7 @@ class ReportFile:
         systems = self._findings.worst_first()
         shown = systems[:MOST_SYSTEMS]
         report = {
-            "logs": ending.logs,
+            "logs": [Path(log).name for log in ending.logs],
             "notes": ending.notes,
             "zone": ending.clock.zone,
             "conclusion": words.conclusion(self._findings),
@@ -87,6 +88,7 @@ class ReportFile:
             "remarks": words.remarks(tally, monitor),
             "scored": tally.scored,
             "incidentCount": tally.incidents,
+            "mostBlamed": words.most_blamed(tally),
             "incidents": [_incident(alert, ending) for alert in incidents],
             "score": charts.score_chart(recording.score, score_points),
             "blame": charts.blame_chart(recording.blame, list(recording.variables), blame_points),
