@@ -10,8 +10,9 @@ ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [
     {"errors"},
     {"readings", "settings"},
-    {"formats", "logs", "monitor"},
+    {"formats", "monitor"},
     {"outputs", "state"},
+    {"logs"},
     {"kafka", "python", "replay"},
     {"demo"},
     {"cli"},

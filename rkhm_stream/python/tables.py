@@ -126,7 +126,7 @@ class TableReader:
         if column.shape != (count,):
             raise InputError(f"got {column.size} times for {count} readings.")
         if column.dtype.kind == "M":
-            if self._settings.timezone is None and not np.isnat(column).any():
+            if self._settings.timezone in (None, "UTC") and not np.isnat(column).any():
                 return column.astype("datetime64[ns]").astype(np.int64)
             column = column.astype(str)
         stamps = []
