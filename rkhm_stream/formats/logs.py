@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from itertools import groupby
+from itertools import chain, groupby
 
 from rkhm_stream.formats.chunks import Chunk
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.detection import read_file
 from rkhm_stream.formats.files.doubts import Doubts
 from rkhm_stream.formats.files.notes import some
-from rkhm_stream.formats.files.parts import PartJoiner, Parts
+from rkhm_stream.formats.files.parts import PartJoiner, Parts, rows_are_parts
 from rkhm_stream.formats.files.reversal import oldest_first
 from rkhm_stream.formats.files.several import arranged
 from rkhm_stream.formats.files.sources import Source
@@ -28,16 +28,11 @@ class Log:
     """
 
     def __init__(
-        self,
-        paths: Sequence[str],
-        settings: InputSettings,
-        ignore: Sequence[str] = (),
-        last_times: Mapping[str, int | None] | None = None,
+        self, paths: Sequence[str], settings: InputSettings, ignore: Sequence[str] = ()
     ) -> None:
-        """A log with no times goes on from each system's time in `last_times`, or else from 0."""
         self._paths = [str(path) for path in paths]
         ignored = Ignored([*listed(settings.ignore), *ignore])
-        self._context = Context(settings, ignored, last_times or {})
+        self._context = Context(settings, ignored)
         self._sources: list[Source] = []
         self._joiner: PartJoiner | None = None
 
@@ -48,7 +43,7 @@ class Log:
 
     @property
     def timed(self) -> bool:
-        """False if the log has no times, so that they are made up, a second apart."""
+        """False if the log has no times, so that they are made up: a second apart, from 0."""
         return not self._context.numbered
 
     @property
@@ -85,15 +80,17 @@ class Log:
             else:
                 yield from (piece for piece in run if isinstance(piece, Chunk))
 
-    def _pieces(self, source: Source, as_parts: bool) -> Iterator[Chunk | Parts]:
+    def _pieces(self, source: Source, side_by_side: bool) -> Iterator[Chunk | Parts]:
+        """A file gives either chunks or parts, never both."""
         pieces = read_file(source, self._context)
-        for are_parts, run in groupby(pieces, lambda piece: isinstance(piece, Parts)):
-            source.release()
-            if are_parts:
-                yield from run
-                continue
-            chunks = (piece for piece in run if isinstance(piece, Chunk))
-            if as_parts:
-                yield from (Parts.of(source.name, b) for chunk in chunks for b in chunk.batches)
-            else:
-                yield from oldest_first(chunks, self._context.notes)
+        first = next(pieces)
+        source.release()
+        pieces = chain([first], pieces)
+        chunks = (piece for piece in pieces if isinstance(piece, Chunk))
+        if isinstance(first, Parts):
+            yield from pieces
+        elif side_by_side or self._context.settings.join_seconds or rows_are_parts(first):
+            self._context.notes.say("Rows are joined into readings by system and time.")
+            yield from (Parts.of(source.name, b) for chunk in chunks for b in chunk.batches)
+        else:
+            yield from oldest_first(chunks, self._context.notes)

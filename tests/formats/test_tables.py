@@ -26,6 +26,8 @@ SAVED = {
     "group names": ",Pump,Pump\n" + TABLE,
     "units": "time,flow,speed\nUTC,m3/h,1/min\n" + ROWS,
     "descriptions": "time,flow,speed\n,Feed water,Main shaft\n" + ROWS,
+    "a logger's rows": '"TOA5","st","1234"\ntime,flow,speed\nTS,Litres,Turns\n,Smp,Avg\n' + ROWS,
+    "rates in cells": TABLE.replace("1200", "1.2K req/s").replace("1500", "1.5K req/s"),
     "empty rows": TABLE.replace("980\n", "980\n\n,,\n  \n") + ",,\n",
     "trailing empty columns": TABLE.replace("\n", ",,\n"),
     "trailing separator in the rows alone": "time,flow,speed\n" + ROWS.replace("\n", ",\n"),
@@ -39,6 +41,8 @@ SAVED = {
     "typographic minus": TABLE.replace("-0.25", "\N{MINUS SIGN}0.25"),
     "units in cells": f"Time,flow,speed\n{A},31.5%,1200 ms\n{B},-0.25%,980 ms\n{C},7%,1.5 s\n",
     "counts in cells": TABLE.replace("1200", "1.20 K").replace("1500", "1.50 K"),
+    "a row for each value": "time,flow,speed\n"
+    + "".join(f"{t},{v['flow']},\n{t},,{v['speed']}\n" for _, t, v in CLEAN),
     "old grafana": "sep=;\nSeries;Time;Value\n"
     + "".join(f'"{n}";{t};{v[n]}\n' for n in ("flow", "speed") for _, t, v in CLEAN),
     "long without a header": "".join(f"{t},{n},{v[n]}\n" for _, t, v in CLEAN for n in v),
@@ -212,6 +216,11 @@ def test_systems_that_cannot_be_told_apart_are_pointed_out_and_can_be_named(save
     assert read(path, system="Line")[0][1] == ("2", A, {"flow": 31.5})
     with pytest.raises(InputError, match=r'no column "pump", which .* It has "time"'):
         read(path, system="pump")
+
+
+def test_a_label_that_takes_turns_is_pointed_out(save):
+    lines = [f"2024-05-01 00:00:0{n},{'ab'[n % 2]},{n},1" for n in range(8)]
+    assert '"probe" takes turns' in read(save(["time,probe,heat,damp", *lines]))[1]
 
 
 def test_columns_that_only_sound_like_roles_stay_variables(save):

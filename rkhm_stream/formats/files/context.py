@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,18 +17,16 @@ from rkhm_stream.settings.input import InputSettings
 class Context:
     settings: InputSettings
     ignored: Ignored
-    last_times: Mapping[str, int | None] = field(default_factory=dict)  # of stored systems
     notes: Notes = field(default_factory=Notes)
     numbered: Counter[tuple[str, str]] = field(default_factory=Counter)  # times made up so far
     date_order: str | None = None  # as some file has shown it
 
     def steady_times(self, system: str, count: int, tag: str = "") -> Times:
-        """Make up the next times of a system, or of one of its tags, a second apart."""
+        """Make up the next times of a system, or of one of its tags, a second apart from 0."""
         self.notes.say("No time was found, so readings count as evenly spaced (input.time).")
-        last, start = self.last_times.get(system), self.numbered[system, tag]
+        start = self.numbered[system, tag]
         self.numbered[system, tag] += count
-        steps = np.arange(start, start + count, dtype=np.int64) * SECOND
-        return steps if last is None else steps + last + SECOND
+        return np.arange(start, start + count, dtype=np.int64) * SECOND
 
     def note_local_times(self) -> None:
         zone = self.settings.timezone or "UTC"

@@ -41,8 +41,21 @@ class Parts:
     @classmethod
     def of(cls, file: str, batch: Readings) -> Parts:
         series = [(batch.system, variable) for variable in batch.variables]
-        codes = np.tile(np.arange(len(series)), len(batch))
-        return cls(file, series, codes, batch.times.repeat(len(series)), batch.values.ravel())
+        present = ~np.isnan(batch.values)
+        present[:, 0] |= ~present.any(axis=1)  # a reading with no value still counts
+        rows, codes = np.nonzero(present)
+        return cls(file, series, codes, batch.times[rows], batch.values[present])
+
+
+def rows_are_parts(chunk: Chunk) -> bool:
+    """Say whether most rows that repeat a time fill only cells that the row before left empty."""
+    repeats = complements = 0
+    for batch in chunk.batches:
+        rows = np.flatnonzero(batch.times[1:] == batch.times[:-1])
+        before, after = ~np.isnan(batch.values[rows]), ~np.isnan(batch.values[rows + 1])
+        repeats += len(rows)
+        complements += int(np.sum(before.any(1) & after.any(1) & ~(before & after).any(1)))
+    return complements > repeats / 2
 
 
 class PartJoiner:

@@ -18,6 +18,7 @@ from rkhm_stream.formats.tables.dates import is_moment
 
 SAMPLE_ROWS = 200  # room for a long preamble, and for data below it
 BODY_ROWS = 20
+PREAMBLE_CELLS = 2  # a line of the preamble is a key and its value
 _UNIT = re.compile(
     r"(?i)[\[(].*[\])]|.*[%°].*|-|units?|utc|rpm|psi[ag]?|pp[mb]|deg ?[cf]|[gl]pm|min|sec|kg|ms|mm"
     r"|[kmµ]?(bar|pa|wh?|hz|v|a)|[ymdhs]{2,4}[-/.:][-/.: ymdhs]+|\w{1,4}/\w{1,3}"
@@ -43,7 +44,7 @@ def find_header(rows: list[list[str]], file: str, context: Context) -> Header:
     while first and _is_gap(rows[first - 1], rows[first]):
         first -= 1
     above = [index for index in range(first) if any(rows[index])]
-    chosen = max(above, key=lambda index: (_rank(rows[index], rows[first]), index), default=0)
+    chosen = max(above, key=lambda index: _rank(rows[index:first], rows[first]), default=0)
     header = rows[chosen]
     set_apart = header[0:1] and (header[0].startswith(("#", "```")) or not any(rows[first - 1]))
     if not above or (len(header) < width and set_apart):
@@ -123,12 +124,16 @@ def _numbers_columns(row: list[str]) -> bool:
     return len(cells) > 2 and cells == [str(number) for number in range(len(cells))]
 
 
-def _rank(row: list[str], data: list[str]) -> tuple[bool, bool, bool, int]:
-    """A header spans the data, is no row of units, names the time, and repeats itself least."""
-    names = {cell for cell in row if cell}
-    spans = len(row) >= len(_trimmed(data)) and 2 * sum(map(bool, row)) >= len(_trimmed(data))
-    is_text = not any(map(is_moment, row))
-    return spans and is_text, bool(called(TIME_WORDS, row)), not _is_units(row), len(names)
+def _rank(rows: list[list[str]], data: list[str]) -> tuple[int, ...]:
+    """Rate the first of the rows above the data as a header, by signs in order of weight."""
+    row, width = rows[0], len(_trimmed(data))
+    spans = len(row) >= width and 2 * sum(map(bool, row)) >= width and not any(map(is_moment, row))
+    names_time = bool(called(TIME_WORDS, row))
+    ends_preamble = not any(is_value(cell) for later in rows[1:] for cell in later[:PREAMBLE_CELLS])
+    distinct = len(set(filter(None, row)))
+    # Of two that name the time, the lower describes the upper. Otherwise the upper is a title.
+    height = len(rows) if names_time else -len(rows)
+    return spans, names_time, ends_preamble, not _is_units(row), distinct, height
 
 
 def _is_units(row: list[str]) -> bool:

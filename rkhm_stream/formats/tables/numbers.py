@@ -160,6 +160,8 @@ class NumberReader:
             first = self._units.setdefault(name, "" if ratio(unit, "") else unit)
             if first:
                 self._context.notes.say("Units inside cells are converted to a variable's first.")
+            elif unit and ratio(unit, ""):
+                self._context.notes.say("K, Mil and Bil after a number are read as multipliers.")
             factor = 1 if unit in (first, "") else ratio(unit, first)
             if factor is not None:
                 return float(number * factor)

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 _QUANTITY = re.compile(
     r"(?P<sign>[-+]?)(?P<currency>[$€£]?) ?(?P<digits>\d[\d.,' ]*(?<=[\d.])|[.,]\d+)"
-    r"(?P<exponent>[eE][-+]?\d{1,3})?(?P<minus>-?)"
+    r"(?P<exponent>[eE][-+]?\d{1,3})?(?P<minus>-?)(?:(?P<count>[KMBT])(?= \S))?"
     r" ?(?P<unit>(?:[^\W\d_]|[%°‰$€£/])(?:[^\W\d_]|[%°/·*]|(?<=m)[23])*)?"
 )
 _GROUPED = {
@@ -53,7 +53,10 @@ def quantity(cell: str, mark: str) -> tuple[Decimal, str] | None:
         return None
     digits = re.sub(rf"[^\d{mark}]", "", match["digits"]).replace(",", ".")
     sign = "-" if bracketed or "-" in (match["sign"], match["minus"]) else ""
-    return Decimal(sign + digits + (match["exponent"] or "")), match["unit"] or match["currency"]
+    number = Decimal(sign + digits + (match["exponent"] or ""))
+    if match["count"]:  # as in 1.2K req/s
+        number *= 1000 ** (1 + "KMBT".index(match["count"]))
+    return number, match["unit"] or match["currency"]
 
 
 def ratio(unit: str, other: str) -> Decimal | None:

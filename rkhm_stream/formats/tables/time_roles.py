@@ -37,6 +37,8 @@ def time_columns(cells: Cells, samples: Samples) -> list[str]:
     for column in candidates:
         if column not in dated + clocks and _holds_numeric_times(cells, column, samples[column]):
             return [column]
+    # A date that never changes is a label, or a version such as 1.2.10.
+    dated = [c for c in dated if c in named or len(set(samples[c])) > 1 or len(cells) == 1]
     return (whole or dated)[:1] or _calendar(samples) or clocks[:1]
 
 
