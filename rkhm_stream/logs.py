@@ -7,6 +7,7 @@ import logging
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
+from rkhm_stream.outputs.wording import printable
 from rkhm_stream.settings.service import ServiceSettings
 
 FIELDS = ("system", "alert")  # passed as `extra`, for a log store to filter on
@@ -37,10 +38,6 @@ class LineFormatter(logging.Formatter):
         return text
 
 
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
 def set_up_logging(settings: ServiceSettings, secrets: Sequence[str]) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(LineFormatter(settings.log_format == "json", secrets))
@@ -49,4 +46,4 @@ def set_up_logging(settings: ServiceSettings, secrets: Sequence[str]) -> None:
     # kafka-python logs each retry as an error, and at its debug level its settings and packets.
     library = logging.getLogger("kafka")
     library.propagate = settings.log_level == "debug"
-    library.setLevel(logging.INFO if library.propagate else logging.ERROR)
+    library.setLevel(logging.INFO if library.propagate else logging.WARNING)

@@ -26,7 +26,7 @@ def command(
     """
     from rkhm_stream.kafka.commands import check
     from rkhm_stream.kafka.topics import Target
-    from rkhm_stream.logs import printable
+    from rkhm_stream.outputs.wording import printable
     from rkhm_stream.settings.loading import load_settings
 
     settings = load_settings(config, overrides)

@@ -35,7 +35,7 @@ def member_options(command: Command) -> Command:
         default="127.0.0.1:9464",
         show_default=True,
         metavar="HOST:PORT",
-        callback=_host_and_port,
+        callback=host_and_port,
         help="The address of the metrics, the status page and the API.",
     )
     seed_state = click.option(
@@ -47,7 +47,9 @@ def member_options(command: Command) -> Command:
     return target_options(listen(seed_state(command)))
 
 
-def _host_and_port(_context: object, _option: object, address: str) -> tuple[str, int]:
+def host_and_port(_context: object, _option: object, address: str | None) -> tuple[str, int] | None:
+    if address is None:
+        return None
     host, _, port = address.rpartition(":")
     if not (host and port.isdecimal() and int(port) < 65_536):
         raise click.BadParameter("write HOST:PORT, such as 127.0.0.1:9464 or 0.0.0.0:9464")

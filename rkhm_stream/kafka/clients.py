@@ -8,6 +8,7 @@ from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka import errors as kafka_errors
+from kafka.errors import KafkaTimeoutError
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.kafka.client_options import Options, client_options
@@ -50,16 +51,17 @@ class Unreachable(OSError):
 
 
 class _LastComplaint(logging.Handler):
-    """kafka-python raises a bare time-out, and only logs why: a certificate, a refused port."""
+    """kafka-python raises a bare time-out, and only logs why: a password, a certificate."""
 
-    text = ""
+    error: Exception | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        if str(record.msg).startswith("Connection failed"):
-            self.text = record.getMessage()
+        for argument in record.args or ():
+            if isinstance(argument, Exception) and not isinstance(argument, KafkaTimeoutError):
+                self.error = argument
 
 
-_complaint = _LastComplaint(logging.ERROR)
+_complaint = _LastComplaint()
 logging.getLogger("kafka.net.manager").addHandler(_complaint)
 
 
@@ -95,12 +97,13 @@ class Clients:
     def explain(self, error: Exception) -> InputError | Unreachable:
         """Turn an error of kafka-python into a sentence, as a refusal or as an outage."""
         cause = str(error)
-        if isinstance(error, kafka_errors.KafkaTimeoutError) and _complaint.text:
-            cause = _complaint.text
         for secret in self.secrets:
             cause = cause.replace(secret, "***")
         if not isinstance(error, REFUSALS):
-            return Unreachable(f"Kafka at {self.brokers} does not answer ({cause}).")
+            # A listener hangs up on a client that skips its TLS or SASL.
+            hung_up = "socket disconnected" in cause
+            hint = "; if it is up, check kafka.client.security_protocol" if hung_up else ""
+            return Unreachable(f"Kafka at {self.brokers} does not answer ({cause}{hint}).")
         advice = next((text for kind, text in ADVICE.items() if isinstance(error, kind)), None)
         advice = advice or "Check the settings under kafka.client"
         return InputError(f"Kafka at {self.brokers} cannot be used ({cause}). {advice}.")
@@ -118,15 +121,15 @@ class Clients:
             networks[-1].cluster.config[auto_create] = options[auto_create]
             return networks[-1]
 
+        _complaint.error = None
         try:
-            client = kind(bootstrap_servers=self._addresses, kafka_client=network, **meant)
+            return kind(bootstrap_servers=self._addresses, kafka_client=network, **meant)
         except kafka_errors.KafkaError as error:
-            problem = self.explain(error)
+            timed_out = isinstance(error, KafkaTimeoutError)
+            problem = self.explain((timed_out and _complaint.error) or error)
             for unused in networks:
                 unused.close()
             raise problem from None
-        _complaint.text = ""
-        return client
 
 
 def _addresses(brokers: str) -> list[str]:

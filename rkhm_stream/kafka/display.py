@@ -23,16 +23,16 @@ class Display:
             self.fleet.member.drop_partition(topic, lost)
         self._partitions = partitions
 
-    def adopt(self, partition: int, monitor: SystemMonitor, verdicts: Verdicts | None) -> None:
-        self._partition_of[monitor.system] = partition
-        self.fleet.adopt(monitor, verdicts)
+    def adopt(
+        self, partition: int, monitor: SystemMonitor, verdicts: Verdicts | None, stale: Alert | None
+    ) -> None:
+        self._claim(partition, monitor.system)
+        self.fleet.adopt(monitor, verdicts, stale=stale)
 
     def record(
         self, partition: int, monitor: SystemMonitor, verdicts: Verdicts, backlog: bool
     ) -> None:
-        if self._partition_of.get(monitor.system, partition) != partition:
-            self.fleet.drop([monitor.system])
-        self._partition_of[monitor.system] = partition
+        self._claim(partition, monitor.system)
         self.fleet.record(monitor, verdicts, backlog=backlog)
 
     def alert(self, partition: int, alert: Alert) -> None:
@@ -48,3 +48,8 @@ class Display:
         for system in list(self._partition_of):
             if system not in but:
                 self.hide(partition, system)
+
+    def _claim(self, partition: int, system: str) -> None:
+        if self._partition_of.get(system, partition) != partition:
+            self.fleet.drop([system])
+        self._partition_of[system] = partition

@@ -72,9 +72,9 @@ class Systems:
         shown = {name for name in self.monitors if self._deserves_showing(name)}
         display.hide_partition(self._partition, but=shown)
         for name in shown:
-            display.adopt(self._partition, self.monitors[name], self._unshown.get(name))
-            if self.presences[name].stale:
-                display.alert(self._partition, self.presences[name].stale_alert(name))
+            presence = self.presences[name]
+            stale = presence.stale_alert(name) if presence.stale else None
+            display.adopt(self._partition, self.monitors[name], self._unshown.get(name), stale)
         self._unshown.clear()
 
     def read(self, records: Iterable[Any]) -> None:

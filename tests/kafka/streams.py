@@ -8,6 +8,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from rkhm_stream.readings import SECOND, Readings
 from tests.kafka.site import COMMAND
 
 START = 1_714_564_800
@@ -25,6 +26,12 @@ def plant(system, count, faults=(), start=START):
         {"system": system, "time": start + step, "values": dict(zip(names, row, strict=True))}
         for step, row in enumerate(values.round(4).tolist())
     ]
+
+
+def as_batch(readings):
+    times = np.array([reading["time"] for reading in readings]) * SECOND
+    values = np.array([list(reading["values"].values()) for reading in readings])
+    return Readings(readings[0]["system"], tuple(readings[0]["values"]), times, values)
 
 
 def interleaved(*streams):

@@ -1,0 +1,83 @@
+"""`check` and `reset`."""
+
+from click.testing import CliRunner
+
+from rkhm_stream.cli import main
+from rkhm_stream.cli import reset as reset_command
+from tests.brokers import free_port
+from tests.kafka.crashes import crash
+from tests.kafka.streams import interleaved, plant, replayed
+
+
+def run(*arguments, status=0):
+    result = CliRunner().invoke(main, arguments)
+    assert result.exit_code == status, result.output
+    return result.output
+
+
+def test_check_passes_before_a_first_start_and_creates_nothing(site):
+    site.send(plant("pump", 5))
+    output = run("check", *site.options)
+
+    assert "5 of the first 5 records can be read, of systems such as ['pump']" in output
+    assert f"{site.state} can be created" in output
+    with site.admin() as admin:
+        assert site.state not in admin.list_topics()
+
+
+def test_check_tries_new_settings_against_the_state_of_a_running_service(site):
+    site.send(plant("pump", 5))
+    member = site.start()
+    member.await_readings(5)
+    member.stop()
+    site.start().await_ready()
+
+    assert "The state opens, with 1 systems" in run("check", *site.options)
+    assert "model.lags=0" in run("check", *site.options, "--set=model.lags=2", status=2)
+
+
+def test_check_names_what_would_keep_the_service_from_working(site):
+    assert f'Did you mean "{site.topic}"' in run(
+        "check", *site.options, "--topic", site.topic[:-1], status=2
+    )
+    site.create(site.state, 1)
+    assert "--add-config cleanup.policy=compact" in run("check", *site.options, status=2)
+    site.send_raw([(None, b"\x00\x00\x00\x00\x07avro")])
+    assert "None of the first 1 records can be read" in run("check", *site.options, status=2)
+
+
+def test_check_ends_with_status_1_where_no_broker_answers():
+    nowhere = ["--brokers", f"127.0.0.1:{free_port()}", "--topic", "readings"]
+    output = run("check", *nowhere, "--set=kafka.client.bootstrap_timeout_ms=200", status=1)
+    assert "does not answer" in output
+
+
+def test_a_reset_system_warms_up_alone_and_stays_reset_after_a_crash(site, tmp_path):
+    readings = interleaved(plant("a", 460, [(447, 460)]), plant("b", 460))
+    replayed(readings[:800], tmp_path, "--state", tmp_path / "seed")
+    site.send(readings[800:900])
+    member = site.start(seed_state=tmp_path / "seed")
+    member.await_readings(900)
+
+    assert 'Did you mean "a"' in run("reset", "aa", *site.options, status=2)
+    assert "was reset" in run("reset", "a", *site.options)
+    site.send(readings[900:])
+    site.await_committed(120)
+    crash(member)
+
+    successor = site.start(seed_state=tmp_path / "seed").await_ready()
+    assert successor.metric("rkhm_readings_total", system="a") == 10
+    assert successor.metric("rkhm_readings_total", system="b") == 460
+    last_states = {alert["id"]: alert["state"] for alert in site.messages(site.alerts)}
+    assert set(last_states.values()) == {"resolved"}
+
+
+def test_a_reset_waits_for_a_service_that_is_down(site, monkeypatch):
+    site.send(plant("pump", 10))
+    member = site.start()
+    member.await_readings(10)
+    member.stop()
+    monkeypatch.setattr(reset_command, "WAIT_SECONDS", 0)
+    assert "as soon as its owner runs" in run("reset", "pump", *site.options)
+
+    site.start().await_ready().await_readings(0)

@@ -1,0 +1,65 @@
+"""What any earlier release stored opens whole, and goes on scoring."""
+
+import base64
+import json
+
+import pytest
+
+from rkhm_stream.monitor.verdicts import Status
+from rkhm_stream.settings import Settings
+from rkhm_stream.state.folder import load_monitors
+from tests.brokers import noida
+from tests.kafka.site import Site
+from tests.kafka.streams import START, as_batch
+from tests.state.hold import HELD, READINGS, SAVED
+
+
+@pytest.fixture(params=sorted(HELD.iterdir()), ids=lambda folder: folder.name)
+def held(request):
+    return request.param
+
+
+@pytest.fixture
+def facts(held):
+    return json.loads((held / "facts.json").read_text())
+
+
+def test_a_held_folder_opens_whole_and_goes_on_scoring(held, facts):
+    monitor = load_monitors(held, Settings())["pump"]
+
+    assert (monitor.count, monitor.variables) == (SAVED, ("flow", "pressure", "heat"))
+    assert (monitor.basis_size, monitor.last_time) == (facts["basis_size"], facts["last_time"])
+    assert [alert.id for alert in monitor.open_alerts] == [facts["alert"]]
+    assert monitor.relations().c_inv.shape == (3, 3)
+
+    verdicts = monitor.process(as_batch(READINGS[SAVED:]))
+    assert Status.WARMING not in verdicts.status
+    resolved, next_fault = [alert for alert in verdicts.alerts if alert.kind == "anomaly"][:2]
+    assert (resolved.id, resolved.state) == (facts["alert"], "resolved")
+    assert (next_fault.started, next_fault.variables[0].name) == (verdicts.times[300], "flow")
+
+
+def test_a_held_state_topic_opens_whole_and_goes_on_scoring(held, facts, tmp_path):
+    with noida(tmp_path) as broker, Site(broker, tmp_path) as site:
+        site.create(site.state, 2, **{"cleanup.policy": "compact"})
+        with site.producer() as producer:
+            for line in (held / "topic.jsonl").read_text().splitlines():
+                record = json.loads(line)
+                key = record["key"].replace("TOPIC", site.topic).encode()
+                value = record["value"] and base64.b64decode(record["value"])
+                producer.send(site.state, value, key, partition=record["partition"])
+        # Only the checkpoint can know what these offsets once held.
+        site.send_raw([(None, b"already read")] * (SAVED + 1))
+        site.send(READINGS[SAVED:])
+        site.send_raw([(b"web", b"mem,host=web used=41 %d" % (START + n)) for n in (0, 10)])
+        site.start()
+        site.await_committed(len(READINGS) + 3)
+
+        verdicts = site.messages(site.results)
+        pump = [verdict["status"] for verdict in verdicts if verdict["system"] == "pump"]
+        assert len(pump) == len(READINGS) - SAVED
+        assert "warming" not in pump
+        (joined,) = [verdict for verdict in verdicts if verdict["system"] == "web"]
+        assert joined["variables"].keys() == {"cpu.idle", "mem.used"}
+        first = site.messages(site.alerts)[0]
+        assert (first["id"], first["state"]) == (facts["alert"], "resolved")
