@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import os
+import signal
 import socket
 import subprocess
+import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Self
@@ -47,11 +50,11 @@ class LocalServer:
 
     def start(self) -> None:
         """Return once the port takes connections, or raise OSError with the server's last words."""
-        with self.log.open("ab") as log:
-            self._process = subprocess.Popen(
-                self._command, stdin=subprocess.DEVNULL, stdout=log, stderr=log
-            )
         try:
+            with self.log.open("ab") as log, _shielded_from_ctrl_c():
+                self._process = subprocess.Popen(
+                    self._command, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+                )
             self._await_port(self._process)
         except BaseException:
             self.stop()
@@ -84,6 +87,22 @@ class LocalServer:
                 time.sleep(0.05)
         last_words = self.log.read_text(errors="replace").strip()[-500:]
         raise OSError(f"{Path(self._command[0]).name} did not start: {last_words}")
+
+
+@contextmanager
+def _shielded_from_ctrl_c() -> Iterator[None]:
+    """A child inherits the blocked signal, and so stays up until its clients have stopped.
+
+    Unlike a session of its own, this still lets it end with a closed terminal.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 
 
 def embedded_broker(folder: Path) -> LocalServer:
