@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 DATA ?= $(RKHM_DATA)
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --editable
 SCHEMA_TOOLS := @grafana/schema@13.2.3 typescript@5.9.3
 
 .PHONY: help install demo test lint paper bench accuracy
@@ -48,23 +48,26 @@ accuracy: $(VENV)/.has-bench
 	$(if $(DATA),,$(error Name the folder of public data: make accuracy DATA=DIR. See docs/accuracy.md))
 	$(BIN)/python -m benchmarks.accuracy --data "$(DATA)"
 
-$(VENV)/.has-service: pyproject.toml
+$(VENV)/.has-python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or newer is needed. Name one: make PYTHON=python3.11")'
-	@echo "Installing rkhm-stream into $(VENV) ..."
 	@$(PYTHON) -m venv $(VENV)
-	@$(INSTALL) .
 	@touch $@
 
-# Without a build of the broker, the demo itself says what to do.
-$(VENV)/.has-demo: $(VENV)/.has-service
-	@$(INSTALL) '.[demo]' && touch $@ || echo "The demo's broker could not be installed."
+$(VENV)/.has-service: pyproject.toml | $(VENV)/.has-python
+	$(INSTALL) .
+	@touch $@
 
-$(VENV)/.has-test $(VENV)/.has-paper $(VENV)/.has-bench: $(VENV)/.has-%: $(VENV)/.has-service
+# Where the broker has no build, the rest is installed, and the demo itself says what to do.
+$(VENV)/.has-demo: pyproject.toml | $(VENV)/.has-python
+	@echo "Installing rkhm-stream into $(VENV) ..."
+	@($(INSTALL) '.[demo]' && touch $@) || (echo "Trying without the broker ..." && $(INSTALL) .)
+
+$(VENV)/.has-test $(VENV)/.has-paper $(VENV)/.has-bench: $(VENV)/.has-%: pyproject.toml | $(VENV)/.has-python
 	$(INSTALL) '.[$*]'
 	@touch $@
 
 # Grafana publishes the dashboard's schema as TypeScript. Without npm, that one test is skipped.
-$(VENV)/.has-schema: Makefile | $(VENV)/.has-service
+$(VENV)/.has-schema: Makefile | $(VENV)/.has-python
 	@if command -v npm >/dev/null; then \
 	    npm install --prefix $(VENV) --no-save --no-audit --no-fund --loglevel error $(SCHEMA_TOOLS) && touch $@; \
 	fi
