@@ -96,7 +96,8 @@ class PartJoiner:
     def _values(self, parts: Parts, position: int) -> NDArray[Any]:
         series = np.array([self._number(parts.file, s) for s in parts.series], np.int64)
         series, times = series[parts.codes], parts.times
-        if grid := round(self._context.settings.join_seconds * SECOND):
+        grid = round(self._context.settings.join_seconds * SECOND)
+        if grid and not self._context.numbered:  # made-up times meet as they are
             times = (times + grid // 2) // grid * grid
         systems = np.array(self._system_of, np.int64)[series]
         system_before = self._system_times.before(systems, times)
