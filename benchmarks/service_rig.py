@@ -1,0 +1,116 @@
+"""What the service's benchmark drives: a topic of simulated systems, and member processes."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import sys
+import time
+import urllib.request
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from scipy.signal import lfilter
+
+from rkhm_stream.demo.broker import LOOPBACK, free_port
+from rkhm_stream.readings import Floats
+
+VARIABLES = tuple(f"sensor_{number}" for number in range(10))
+PARTITIONS = 4
+START = 1_714_564_800
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def simulate(steps: int, seed: int) -> Floats:
+    """Ten variables that follow three slow drivers."""
+    random = np.random.default_rng(seed)
+    drivers = lfilter([0.3], [1, -0.95], random.normal(size=(steps, 3)), axis=0)
+    values = drivers @ random.normal(size=(3, len(VARIABLES)))
+    return np.round(50 + values + 0.1 * random.normal(size=values.shape), 3)
+
+
+def wait_until(condition: Callable[[], object], pause: float = 0.05) -> None:
+    deadline = time.monotonic() + 900
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError("the service did not get there in 15 minutes")
+        time.sleep(pause)
+
+
+class Topic:
+    def __init__(self, brokers: str, systems: int) -> None:
+        self.brokers, self.name = brokers, f"readings-{uuid.uuid4().hex[:8]}"
+        self.systems = [f"system-{number}" for number in range(systems)]
+        with KafkaAdminClient(bootstrap_servers=brokers) as admin:
+            admin.create_topics({self.name: {"num_partitions": PARTITIONS}}, wait_for_metadata=True)
+        self.producer = KafkaProducer(bootstrap_servers=brokers, batch_size=256 << 10)
+
+    def send(self, system: int, step: int, values: Floats) -> None:
+        name, named = self.systems[system], dict(zip(VARIABLES, values.tolist(), strict=True))
+        record = json.dumps({"system": name, "time": START + step, "values": named})
+        self.producer.send(self.name, record.encode(), name.encode(), partition=system % PARTITIONS)
+
+    def fill(self, steps: Iterable[int], series: list[Floats]) -> None:
+        for step in steps:
+            for system in range(len(self.systems)):
+                self.send(system, step, series[system % len(series)][step])
+            if step % 50 == 0:
+                self.producer.flush()
+        self.producer.flush()
+
+
+def stored_bytes(brokers: str, topic: str) -> int:
+    with KafkaConsumer(bootstrap_servers=brokers) as consumer:
+        parts = [TopicPartition(topic, n) for n in consumer.partitions_for_topic(topic)]
+        consumer.assign(parts)
+        consumer.seek_to_beginning()
+        ends, total = consumer.end_offsets(parts), 0
+        while any(consumer.position(part) < ends[part] for part in parts):
+            for records in consumer.poll(200).values():
+                total += sum(len(record.key) + len(record.value or b"") for record in records)
+    return total
+
+
+@dataclass(frozen=True)
+class Member:
+    process: subprocess.Popen[bytes]
+    port: int
+    log: Path
+
+    def get(self, path: str) -> bytes | None:
+        if self.process.poll() is not None:
+            raise RuntimeError(f"the member ended: {self.log.read_text()}")
+        try:
+            with DIRECT.open(f"http://{LOOPBACK}:{self.port}{path}") as response:
+                return bytes(response.read())
+        except OSError:
+            return None
+
+    def readings(self, system: str) -> int:
+        answer = self.get(f"/api/systems/{system}")
+        return int(json.loads(answer)["readings"]) if answer else 0
+
+    def metric(self, name: str) -> float:
+        lines = (self.get("/metrics") or b"").decode().splitlines()
+        return next(float(line.split()[1]) for line in lines if line.startswith(f"{name} "))
+
+    def has_partitions(self) -> bool:
+        return "Reading partitions" in self.log.read_text()
+
+
+@contextmanager
+def member(topic: Topic, group: str, folder: Path, *options: str) -> Iterator[Member]:
+    port = free_port()
+    log = folder / f"member-{port}.log"
+    command = [sys.executable, "-m", "rkhm_stream", "run", "--listen", f"{LOOPBACK}:{port}"]
+    command += ["--brokers", topic.brokers, "--topic", topic.name, "--group", group, *options]
+    with log.open("wb") as output, subprocess.Popen(command, stderr=output) as process:
+        try:
+            yield Member(process, port, log)
+        finally:
+            process.terminate()
