@@ -46,7 +46,7 @@ def command(
     """
     from rkhm_stream.outputs.staging import is_standard_output
     from rkhm_stream.outputs.wording import printable
-    from rkhm_stream.replay import Request, replay
+    from rkhm_stream.replay.run import Request, replay
     from rkhm_stream.settings.loading import load_settings
 
     settings = load_settings(config, overrides)

@@ -34,7 +34,7 @@ class CsvFile:
 
     def write(self, stretch: Stretch) -> None:
         places = {
-            names: [self._variables.setdefault(name, len(self._variables)) for name in names]
+            names: np.fromiter(map(self._place, names), np.intp)
             for names in dict.fromkeys(batch.variables for batch in stretch.batches)
         }
         width = len(self._variables)
@@ -48,11 +48,10 @@ class CsvFile:
         for start in range(0, len(readings), step):
             block = readings.slice(start, step)
             cells = np.full((width, len(VARIABLE_COLUMNS), len(block)), np.nan)
-            for batch, rows in zip(stretch.batches, stretch.rows, strict=True):
-                inside = slice(*np.searchsorted(rows, (start, start + step)))
-                where = np.ix_(np.array(places[batch.variables], np.intp), rows[inside] - start)
+            for batch, rows, offsets in stretch.between(start, start + step):
+                where = places[batch.variables][:, np.newaxis], offsets
                 for kind, values in enumerate((batch.variable_score, batch.error, batch.expected)):
-                    cells[:, kind][where] = values[inside].T
+                    cells[:, kind][where] = values[rows].T
             cells[np.isinf(cells)] = np.nan
             columns = [
                 pl.Series(str(number), values, nan_to_null=True)
@@ -68,6 +67,9 @@ class CsvFile:
             self._file.write(self._header())
         elif len(self._sections) > 1:
             self._widen()
+
+    def _place(self, variable: str) -> int:
+        return self._variables.setdefault(variable, len(self._variables))
 
     def _header(self) -> bytes:
         names = [f"{kind}.{name}" for name in self._variables for kind in VARIABLE_COLUMNS]

@@ -7,11 +7,12 @@ from operator import itemgetter
 from typing import IO
 
 import msgspec
-import numpy as np
 
 from rkhm_stream.monitor.verdicts import Alert, Status
 from rkhm_stream.outputs.messages import alert_message, relations_message, verdict_lines
 from rkhm_stream.outputs.writer import Ending, Stretch
+
+BLOCK_CELLS = 50_000  # each is some 400 bytes of objects and text
 
 
 class VerdictLines:
@@ -19,9 +20,12 @@ class VerdictLines:
         self._file = file
 
     def write(self, stretch: Stretch) -> None:
-        lines = [line for batch in stretch.batches for line in verdict_lines(batch)]
-        order = np.argsort(np.concatenate(stretch.rows), kind="stable")
-        self._file.writelines(lines[position] + b"\n" for position in order.tolist())
+        step = 1 + BLOCK_CELLS // max(1, *(len(batch.variables) for batch in stretch.batches))
+        for start in range(0, len(stretch), step):
+            lines: dict[int, bytes] = {}
+            for batch, rows, offsets in stretch.between(start, start + step):
+                lines.update(zip(offsets.tolist(), verdict_lines(batch, rows), strict=True))
+            self._file.writelines(lines[offset] + b"\n" for offset in range(len(lines)))
 
     def finish(self, ending: Ending) -> None:
         pass

@@ -37,15 +37,43 @@ class _Verdict(msgspec.Struct, gc=False):
     variables: dict[str, _Variable]
 
 
-def verdict_lines(verdicts: Verdicts) -> list[bytes]:
+def verdict_lines(verdicts: Verdicts, rows: slice = slice(None)) -> list[bytes]:
     """Return each verdict as one line of JSON, without the line's end."""
-    return _encoded(verdicts, slice(None))
+    fields = (
+        verdicts.value,
+        verdicts.expected,
+        verdicts.low,
+        verdicts.high,
+        verdicts.error,
+        verdicts.variable_score,
+    )
+    cells = list(map(_Variable, *(field[rows].ravel().tolist() for field in fields)))
+    # A batch has columns for variables that its first readings never heard of. Leaving those
+    # out makes a message the same however the readings were batched.
+    unknown = np.isnan(verdicts.value[rows]) & np.isnan(verdicts.expected[rows])
+    names, width = verdicts.variables, len(verdicts.variables)
+    variables = [
+        dict(zip(names, cells[row * width : (row + 1) * width], strict=True))
+        for row in range(len(unknown))
+    ]
+    for row, column in np.argwhere(unknown).tolist():
+        del variables[row][names[column]]
+    messages = map(
+        _Verdict,
+        [verdicts.system] * len(variables),
+        map(iso_time, verdicts.times[rows].tolist()),
+        map(STATUS_NAMES.__getitem__, verdicts.status[rows].tolist()),
+        verdicts.score[rows].tolist(),
+        verdicts.alert[rows].tolist(),
+        variables,
+    )
+    return list(map(msgspec.json.encode, messages))
 
 
 def verdict_message(verdicts: Verdicts, row: int) -> Message:
     """Return the verdict at `row`, which may count from the end."""
     row = range(len(verdicts))[row]
-    message: Message = msgspec.json.decode(_encoded(verdicts, slice(row, row + 1))[0])
+    message: Message = msgspec.json.decode(verdict_lines(verdicts, slice(row, row + 1))[0])
     return message
 
 
@@ -98,35 +126,3 @@ def nullable(values: Floats) -> list[Any]:
 
 def _number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
-
-
-def _encoded(verdicts: Verdicts, rows: slice) -> list[bytes]:
-    fields = (
-        verdicts.value,
-        verdicts.expected,
-        verdicts.low,
-        verdicts.high,
-        verdicts.error,
-        verdicts.variable_score,
-    )
-    cells = list(map(_Variable, *(field[rows].ravel().tolist() for field in fields)))
-    # A batch has columns for variables that its first readings never heard of. Leaving those
-    # out makes a message the same however the readings were batched.
-    unknown = np.isnan(verdicts.value[rows]) & np.isnan(verdicts.expected[rows])
-    names, width = verdicts.variables, len(verdicts.variables)
-    variables = [
-        dict(zip(names, cells[row * width : (row + 1) * width], strict=True))
-        for row in range(len(unknown))
-    ]
-    for row, column in np.argwhere(unknown).tolist():
-        del variables[row][names[column]]
-    messages = map(
-        _Verdict,
-        [verdicts.system] * len(variables),
-        map(iso_time, verdicts.times[rows].tolist()),
-        map(STATUS_NAMES.__getitem__, verdicts.status[rows].tolist()),
-        verdicts.score[rows].tolist(),
-        verdicts.alert[rows].tolist(),
-        variables,
-    )
-    return list(map(msgspec.json.encode, messages))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -26,6 +26,13 @@ class Stretch:
 
     def __len__(self) -> int:
         return sum(map(len, self.batches))
+
+    def between(self, start: int, stop: int) -> Iterator[tuple[Verdicts, slice, NDArray[np.intp]]]:
+        """Yield each batch that has readings there, with their rows and offsets from `start`."""
+        for batch, rows in zip(self.batches, self.rows, strict=True):
+            first, end = rows.searchsorted((start, stop))
+            if end > first:
+                yield batch, slice(first, end), rows[first:end] - start
 
 
 @dataclass(frozen=True)

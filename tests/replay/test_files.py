@@ -30,7 +30,8 @@ def test_the_csv_has_a_row_for_each_reading_in_the_order_of_the_input(tmp_path):
     assert float(during["score.flow"]) > max(1, float(during["score.room"]))
 
 
-def test_csv_and_json_lines_hold_the_same_verdicts(tmp_path):
+def test_csv_and_json_lines_hold_the_same_verdicts(tmp_path, monkeypatch):
+    monkeypatch.setattr("rkhm_stream.outputs.json_files.BLOCK_CELLS", 1000)
     log = save_csv(tmp_path / "log.csv", interleaved(pump(system="a"), pump(seed=1, system="b")))
     replay(log, "--out", tmp_path / "out.csv")
     replay(log, "--out", tmp_path / "out.jsonl")

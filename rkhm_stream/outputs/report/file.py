@@ -34,6 +34,7 @@ class ReportFile:
         self._recordings: dict[str, Recording] = {}
         self._close_ups: list[tuple[float, str, bytes]] = []  # a heap: the mildest goes first
         self._close_up_bytes = 0
+        self._worst_dropped = 0.0
 
     def write(self, stretch: Stretch) -> None:
         for batch in stretch.batches:
@@ -72,11 +73,14 @@ class ReportFile:
         return self._share(SCORE_POINTS), blame_points
 
     def _keep(self, close_up: CloseUp, recording: Recording) -> None:
+        if words.severity(close_up.alert) < self._worst_dropped:
+            return
         chart = msgspec.json.encode(charts.close_up_chart(close_up, recording.variables))
         heapq.heappush(self._close_ups, (words.severity(close_up.alert), close_up.alert.id, chart))
         self._close_up_bytes += len(chart)
         while self._close_up_bytes > CLOSE_UP_BYTES:
-            self._close_up_bytes -= len(heapq.heappop(self._close_ups)[-1])
+            self._worst_dropped, _, dropped = heapq.heappop(self._close_ups)
+            self._close_up_bytes -= len(dropped)
 
     def _system(self, name: str, incidents: list[Alert], ending: Ending) -> Message:
         tally, monitor = self._findings.tallies[name], ending.monitors[name]

@@ -1,0 +1,89 @@
+"""One replay, from opening the log to saving the state."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from rkhm_stream.formats.logs import Log
+from rkhm_stream.monitor.system import SystemMonitor
+from rkhm_stream.outputs.files import writers_for
+from rkhm_stream.outputs.staging import STANDARD_STREAM
+from rkhm_stream.outputs.summary import summary
+from rkhm_stream.outputs.wording import Clock
+from rkhm_stream.outputs.writer import Ending, Stretch
+from rkhm_stream.replay.gathering import gathered
+from rkhm_stream.replay.systems import Systems
+from rkhm_stream.replay.termination import Termination
+from rkhm_stream.settings import Settings
+from rkhm_stream.state import folder
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to replay. `files` has a name for each output option that was given."""
+
+    logs: Sequence[str]
+    files: Mapping[str, str]
+    ignore: Sequence[str]
+    state: Path | None
+    config: Path | None
+    freeze_after: int | None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    summary: str
+    warnings: list[str]
+
+
+def replay(request: Request, settings: Settings) -> Outcome:
+    """The state is saved last, so a run that fails at any step can simply be repeated."""
+    inputs = [*request.logs, *([str(request.config)] if request.config else [])]
+    stored: dict[str, SystemMonitor] = {}
+    if request.state:
+        stored = folder.load_monitors(request.state, settings, request.freeze_after)
+        inputs.append(str(request.state / folder.FILE_NAME))
+    log = Log(request.logs, settings.input, request.ignore)
+    systems = Systems(stored, settings, request.freeze_after)
+
+    with Termination() as termination:
+        with writers_for(request.files, inputs, systems.findings) as writers:
+            with _progress_bar(log) as advance:
+                for chunk in gathered(termination.until_asked(log)):
+                    batches = [systems.process(batch, log.timed) for batch in chunk.batches]
+                    stretch = Stretch(batches, chunk.rows)
+                    for writer in writers:
+                        writer.write(stretch)
+                    advance(len(stretch))
+            ending = Ending(
+                ["standard input" if name == STANDARD_STREAM else name for name in request.logs],
+                systems.monitors,
+                [*log.notes, *termination.notes],
+                Clock((settings.input.timezone or settings.model.timezone) if log.timed else None),
+            )
+            for writer in writers:
+                writer.finish(ending)
+        if request.state and systems.monitors:
+            folder.save_monitors(request.state, stored | systems.monitors)
+    return Outcome(summary(systems.findings, ending), termination.notes + systems.warnings())
+
+
+@contextmanager
+def _progress_bar(log: Log) -> Iterator[Callable[[int], None]]:
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from tqdm import tqdm  # slow to import, and a script needs none
+
+    with tqdm(unit=" readings", unit_scale=True, leave=False) as bar:
+
+        def advance(count: int) -> None:
+            if log.progress:
+                bar.total = max(round((bar.n + count) / log.progress), bar.n + count)
+            bar.update(count)
+
+        yield advance

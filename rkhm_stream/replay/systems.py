@@ -1,0 +1,57 @@
+"""The monitors of a log's systems."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from rkhm_stream.monitor.system import SystemMonitor
+from rkhm_stream.monitor.verdicts import Verdicts
+from rkhm_stream.outputs.findings import Findings
+from rkhm_stream.outputs.wording import counted, listed
+from rkhm_stream.readings import SECOND, Readings
+from rkhm_stream.settings import Settings
+
+
+class Systems:
+    """Makes a monitor for each new name, or resumes the stored one of that name."""
+
+    def __init__(
+        self, stored: Mapping[str, SystemMonitor], settings: Settings, freeze_after: int | None
+    ) -> None:
+        self.monitors: dict[str, SystemMonitor] = {}
+        self.findings = Findings()
+        self._stored = stored
+        self._settings, self._freeze_after = settings, freeze_after
+        self._resume_at = {
+            name: monitor.last_time + SECOND
+            for name, monitor in stored.items()
+            if monitor.last_time is not None
+        }
+
+    def process(self, readings: Readings, timed: bool) -> Verdicts:
+        name = readings.system
+        if name not in self.monitors:
+            stored = self._stored.get(name)
+            self.monitors[name] = stored or SystemMonitor(name, self._settings, self._freeze_after)
+            self.findings.begin(self.monitors[name])
+        if not timed and name in self._resume_at:  # each such log counts its readings from 0
+            readings = replace(readings, times=readings.times + self._resume_at[name])
+        verdicts = self.monitors[name].process(readings)
+        self.findings.add(verdicts)
+        return verdicts
+
+    def warnings(self) -> list[str]:
+        unmatched = [name for name in self._stored if name not in self.monitors]
+        if not unmatched:
+            return []
+        text = (
+            f"Nothing in this log matches {counted(len(unmatched), 'stored system')}, "
+            f"kept unchanged: {listed(unmatched)}."
+        )
+        if fresh := [name for name in self.monitors if name not in self._stored]:
+            text += (
+                f" Learning afresh: {listed(fresh)}. If these are the same systems, "
+                "name them alike with input.system or input.default_system."
+            )
+        return [text]
