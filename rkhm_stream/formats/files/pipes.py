@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import io
-from typing import IO, Any
+import tempfile
+from contextlib import ExitStack
+from typing import Any
 
 
 class Pipe:
-    """While `keeps` holds, what is read is also written to `kept`, for the next reader."""
+    """While `keeps` holds, what is read is also written to a file, for the next reader."""
 
-    def __init__(self, stream: IO[bytes], kept: IO[bytes]) -> None:
+    def __init__(self, stream: io.BufferedIOBase, cleanup: ExitStack) -> None:
         self.keeps = True
-        self._stream, self._kept = stream, kept
+        self._stream = stream
+        self._kept = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
 
     def reader(self) -> io.BufferedReader:
         return io.BufferedReader(_Reader(self) if self.keeps else io.BytesIO(), 2**16)
@@ -20,7 +23,9 @@ class Pipe:
         self._kept.seek(position)
         if data := self._kept.read(size):
             return data
-        data = self._stream.read(size)
+        # read() would loop in C, where a signal that comes along with data goes unnoticed.
+        while len(data) < size and (more := self._stream.read1(size - len(data))):
+            data += more
         if self.keeps:
             self._kept.write(data)
         return data

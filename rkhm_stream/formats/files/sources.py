@@ -14,7 +14,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.files.context import Context
@@ -49,13 +49,10 @@ class Source:
         try:
             if path != "-" and self._path.is_file():
                 self.size = self._path.stat().st_size
+            elif path == "-":
+                self._pipe = Pipe(cast("io.BufferedIOBase", sys.stdin.buffer), cleanup)
             else:
-                stream = (
-                    sys.stdin.buffer
-                    if path == "-"
-                    else cleanup.enter_context(self._path.open("rb"))
-                )
-                self._pipe = Pipe(stream, cleanup.enter_context(tempfile.TemporaryFile()))  # noqa: SIM115
+                self._pipe = Pipe(cleanup.enter_context(self._path.open("rb")), cleanup)
         except OSError as error:
             raise InputError(f"{self.name}: cannot be read: {error.strerror}.") from None
 
