@@ -44,12 +44,13 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.service
 
-accuracy: $(VENV)/.has-bench
+accuracy: $(if $(DATA),$(VENV)/.has-bench)
 	$(if $(DATA),,$(error Name the folder of public data: make accuracy DATA=DIR. See docs/accuracy.md))
 	$(BIN)/python -m benchmarks.accuracy --data "$(DATA)"
 
 $(VENV)/.has-python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or newer is needed. Name one: make PYTHON=python3.11")'
+	@echo "Installing rkhm-stream into $(VENV) ..."
 	@$(PYTHON) -m venv $(VENV)
 	@touch $@
 
@@ -59,7 +60,6 @@ $(VENV)/.has-service: pyproject.toml | $(VENV)/.has-python
 
 # Where the broker has no build, the rest is installed, and the demo itself says what to do.
 $(VENV)/.has-demo: pyproject.toml | $(VENV)/.has-python
-	@echo "Installing rkhm-stream into $(VENV) ..."
 	@($(INSTALL) '.[demo]' && touch $@) || (echo "Trying without the broker ..." && $(INSTALL) .)
 
 $(VENV)/.has-test $(VENV)/.has-paper $(VENV)/.has-bench: $(VENV)/.has-%: pyproject.toml | $(VENV)/.has-python

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import signal
 from contextlib import suppress
 from pathlib import Path
 
@@ -41,5 +42,7 @@ def command(
     from rkhm_stream.settings.loading import load_settings
 
     settings = load_settings(config, overrides)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)  # a closed terminal cleans up too
     with suppress(KeyboardInterrupt), set_stage(brokers, listen, settings) as stage:
         Story(stage, click.echo).tell(once=once)

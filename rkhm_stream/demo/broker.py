@@ -9,7 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Self
@@ -39,19 +39,27 @@ def packaged_binary(package: str, name: str) -> Path | None:
 
 
 class LocalServer:
-    """A child process that listens on a loopback port. It can be stopped and started again."""
+    """A child process that listens on a loopback port. It can be stopped and started again.
 
-    def __init__(self, command: Sequence[str | Path], port: int, log: Path) -> None:
+    A `disposable` one ignores Ctrl-C and whatever else is sent to the whole process group, so
+    that it outlasts its clients' shutdown. `stop` then kills it, and its data is lost.
+    """
+
+    def __init__(
+        self, command: Sequence[str | Path], port: int, log: Path, *, disposable: bool = False
+    ) -> None:
         self.address = f"{LOOPBACK}:{port}"
         self.log = log
         self._command = command
         self._port = port
+        self._disposable = disposable
         self._process: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:
         """Return once the port takes connections, or raise OSError with the server's last words."""
+        shield = _stop_signals_blocked() if self._disposable else nullcontext()
         try:
-            with self.log.open("ab") as log, _shielded_from_ctrl_c():
+            with self.log.open("ab") as log, shield:
                 self._process = subprocess.Popen(
                     self._command, stdin=subprocess.DEVNULL, stdout=log, stderr=log
                 )
@@ -65,7 +73,7 @@ class LocalServer:
             return
         self._process.terminate()
         try:
-            self._process.wait(STOP_SECONDS)
+            self._process.wait(0 if self._disposable else STOP_SECONDS)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
@@ -90,22 +98,20 @@ class LocalServer:
 
 
 @contextmanager
-def _shielded_from_ctrl_c() -> Iterator[None]:
-    """A child inherits the blocked signal, and so stays up until its clients have stopped.
-
-    Unlike a session of its own, this still lets it end with a closed terminal.
-    """
+def _stop_signals_blocked() -> Iterator[None]:
+    """A child that starts in here inherits the block."""
     if sys.platform == "win32":
         yield
         return
-    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    stop_signals = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, stop_signals)
     try:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 
 
-def embedded_broker(folder: Path) -> LocalServer:
+def embedded_broker(folder: Path, *, disposable: bool = False) -> LocalServer:
     """Return the noida broker, not yet started, with its data in `folder`."""
     binary = packaged_binary("noida_db", "noida-db")
     if binary is None:
@@ -113,4 +119,4 @@ def embedded_broker(folder: Path) -> LocalServer:
     port = free_port()
     options = ["--only", "kafka", "--host", LOOPBACK, "--kafka-port", str(port)]
     command = [str(binary), "start", *options, "--data-dir", str(folder / "broker")]
-    return LocalServer(command, port, folder / "broker.log")
+    return LocalServer(command, port, folder / "broker.log", disposable=disposable)

@@ -119,7 +119,7 @@ def _own_broker() -> Iterator[str]:
     with ExitStack() as stack:
         folder = stack.enter_context(TemporaryDirectory(prefix="rkhm-demo-"))
         try:
-            broker = stack.enter_context(embedded_broker(Path(folder)))
+            broker = stack.enter_context(embedded_broker(Path(folder), disposable=True))
         except OSError as problem:
             raise InputError(
                 f"The demo's own broker cannot run here: {problem}.\n"
