@@ -23,6 +23,7 @@ REFUSALS = (
     kafka_errors.FencedInstanceIdError,
     kafka_errors.InvalidSessionTimeoutError,
     kafka_errors.KafkaConfigurationError,
+    kafka_errors.MessageSizeTooLargeError,
     kafka_errors.SaslAuthenticationFailedError,
     kafka_errors.UnsupportedCodecError,
     kafka_errors.UnsupportedSaslMechanismError,
@@ -30,6 +31,7 @@ REFUSALS = (
 ADVICE = {
     kafka_errors.AuthorizationError: "Grant the rights that docs/service.md lists",
     kafka_errors.FencedInstanceIdError: "Give each member a group_instance_id of its own",
+    kafka_errors.MessageSizeTooLargeError: "The topics and the client must take records of 1 MB",
     kafka_errors.UnsupportedCodecError: "Run: pip install lz4 python-snappy zstandard",
 }
 

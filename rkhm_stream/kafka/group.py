@@ -13,7 +13,7 @@ from typing import Any
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition
 from kafka import errors as kafka_errors
 
-from rkhm_stream.kafka.clients import REFUSALS, Clients
+from rkhm_stream.kafka.clients import REFUSALS, Clients, Unreachable
 from rkhm_stream.outputs.live.member import STUCK_SECONDS
 
 WAIT_MS = 250  # for a first record; it is also the pace of an idle loop
@@ -25,6 +25,7 @@ FRESH_SECONDS = 2.0  # after this long a fetch has surely come back
 BATCH_RECORDS = 50_000
 BATCH_BYTES = 16 << 20
 BATCH_SECONDS = 1.5
+SAMPLE_RECORDS = 2000
 
 ABSENCE_SECONDS = 1.0  # after this long without a poll, the stand-in polls
 
@@ -40,6 +41,10 @@ class Fetched:
     highwater: int | None = None
     lost: bool = False
     diverged: int | None = None
+
+    @property
+    def drained(self) -> bool:
+        return self.highwater is not None and self.position >= self.highwater
 
 
 class Group(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -61,7 +66,7 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         self._started: dict[int, tuple[int | None, float]] = {}  # the highwater then, and when
         self._lock = threading.Lock()
         self._wanted = False
-        self._last_poll = time.monotonic()
+        self._last_gathered = self._last_polled = time.monotonic()
         self._failure: Exception | None = None
         self._closed = threading.Event()
         self._consumer.subscribe([topic], listener=self)
@@ -102,24 +107,16 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
                 raise self._failure
             if self.joining:
                 self._join()
-                self._last_poll = time.monotonic()
+                self._last_gathered = time.monotonic()
             if not self.settled:
                 return {}
             batch = {number: Fetched() for number in self._started}
             consumer.resume(*map(self._name, batch))
-            deadline = time.monotonic() + BATCH_SECONDS
-            count = size = 0
-            while True:
-                records = self._poll(batch, BATCH_RECORDS - count)
-                self._last_poll = time.monotonic()
-                if not self.settled:
-                    return {}
-                count += len(records)
-                size += sum(r.serialized_value_size + r.serialized_key_size for r in records)
-                waiting = self._note_positions(batch)
-                full = count >= BATCH_RECORDS or size >= BATCH_BYTES or self._last_poll > deadline
-                if full or not (records and waiting):
-                    return batch
+            if any(since > -math.inf for _, since in self._started.values()):
+                self._sample_each(batch)
+            else:
+                self._fill(batch)
+            return batch if self.settled else {}
 
     def commit(self, offsets: Mapping[int, int]) -> bool:
         """Return whether the group took the offsets, which proves that they are still ours."""
@@ -151,48 +148,88 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         with self._turn() as consumer, suppress(kafka_errors.KafkaError):
             consumer.close(autocommit=False, timeout_ms=ANSWER_MS)
 
+    def _fill(self, batch: dict[int, Fetched]) -> None:
+        deadline = time.monotonic() + BATCH_SECONDS
+        count = size = 0
+        while count < BATCH_RECORDS and size < BATCH_BYTES and time.monotonic() < deadline:
+            records = self._fetch(batch, BATCH_RECORDS - count)
+            if not records or all(fetched.drained for fetched in batch.values()):
+                return
+            count += len(records)
+            size += sum(r.serialized_value_size + r.serialized_key_size for r in records)
+
+    def _sample_each(self, batch: dict[int, Fetched]) -> None:
+        """The first batch has some of every partition, so that a spread system shows at once."""
+        deadline = time.monotonic() + FRESH_SECONDS
+        wanted = set(batch)
+        while wanted and time.monotonic() < deadline and not any(f.lost for f in batch.values()):
+            emptied = len(self._fetch(batch, BATCH_RECORDS)) < BATCH_RECORDS
+            if not self.settled:
+                return
+            for fetched in batch.values():
+                del fetched.records[SAMPLE_RECORDS + 1 :]
+            # Of partitions paused in the middle of a fetch, kafka-python resumes only one.
+            if emptied:
+                done = {n for n in wanted if batch[n].drained or batch[n].records}
+                self._consumer.pause(*map(self._name, done))
+                wanted -= done
+        for number, fetched in batch.items():
+            if len(fetched.records) > SAMPLE_RECORDS:
+                fetched.position, fetched.lost = fetched.records.pop().offset, False
+                self._consumer.seek(self._name(number), fetched.position)
+
+    def _fetch(self, batch: dict[int, Fetched], limit: int) -> list[Any]:
+        try:
+            polled = self._poll(WAIT_MS, limit)
+        except kafka_errors.OffsetOutOfRangeError as error:
+            polled, lost = {}, dict.fromkeys(error.args[0])
+        except kafka_errors.LogTruncationError as error:
+            polled, lost = {}, error.divergent_offsets
+        else:
+            lost = {}
+        self._last_gathered = time.monotonic()
+        if not self.settled:
+            return []
+        for name, shared in lost.items():
+            batch[name.partition].lost = True
+            batch[name.partition].diverged = shared.offset if shared else None
+        for name, records in polled.items():
+            batch[name.partition].records += records
+        self._note_positions(batch)
+        return [record for records in polled.values() for record in records]
+
     def _join(self) -> None:
         for _ in range(JOIN_POLLS):
             if self.joining:
-                self._consumer.poll(WAIT_MS)
+                self._poll(WAIT_MS)
 
-    def _poll(self, batch: dict[int, Fetched], limit: int) -> list[Any]:
-        try:
-            polled = self._consumer.poll(WAIT_MS, limit)
-        except kafka_errors.OffsetOutOfRangeError as error:
-            for name in error.args[0]:
-                batch[name.partition].lost = True
-            return []
-        except kafka_errors.LogTruncationError as error:
-            for name, shared in error.divergent_offsets.items():
-                batch[name.partition].lost = True
-                batch[name.partition].diverged = shared.offset if shared else None
-            return []
-        for name, records in polled.items():
-            batch[name.partition].records += records
-        return [record for records in polled.values() for record in records]
+    def _poll(self, wait_ms: int, limit: int = 1) -> Any:
+        polled = self._consumer.poll(wait_ms, limit)
+        gap, self._last_polled = time.monotonic() - self._last_polled, time.monotonic()
+        # kafka-python would go on fetching until a heartbeat finds the partitions gone.
+        if self._started and gap * 1000 > self._consumer.config["session_timeout_ms"]:
+            raise Unreachable(f"This member stood still ({gap:.0f} s), and may have been replaced.")
+        return polled
 
-    def _note_positions(self, batch: dict[int, Fetched]) -> bool:
-        """Return whether any partition may have more records."""
+    def _note_positions(self, batch: dict[int, Fetched]) -> None:
         for number, fetched in batch.items():
             fetched.position = self._consumer.position(self._name(number), timeout_ms=0)
             highwater = self._consumer.highwater(self._name(number))
             # kafka-python keeps a highwater from before a rebalance or a seek.
             old, since = self._started[number]
-            if fetched.records or highwater != old or self._last_poll - since > FRESH_SECONDS:
+            if fetched.records or highwater != old or time.monotonic() - since > FRESH_SECONDS:
                 fetched.highwater = highwater
                 self._started[number] = (old, -math.inf)
-        return any(f.highwater is None or f.position < f.highwater for f in batch.values())
 
     def _stand_in(self) -> None:
         while not self._closed.wait(ABSENCE_SECONDS / 2):
             with self._lock:
-                absence = time.monotonic() - self._last_poll
+                absence = time.monotonic() - self._last_gathered
                 if self._closed.is_set() or not ABSENCE_SECONDS < absence < STUCK_SECONDS:
                     continue
                 try:
                     self._consumer.pause(*self._consumer.assignment())
-                    self._consumer.poll(10)
+                    self._poll(10)
                     while self.joining and not self._wanted:
                         self._join()
                 except Exception as error:

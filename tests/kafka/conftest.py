@@ -2,6 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from rkhm_stream.kafka import group, member
 from tests.brokers import noida, tansu
 from tests.kafka.site import Site
 
@@ -16,6 +17,14 @@ def broker(tmp_path_factory):
 def evicting_broker(tmp_path_factory):
     with tansu(tmp_path_factory.mktemp("tansu")) as running:
         yield running
+
+
+@pytest.fixture(autouse=True)
+def brisk_members(monkeypatch):
+    """Members in threads do their chores more often, so that tests wait less for them."""
+    for name in ("COMMIT_SECONDS", "EVENT_SECONDS", "PROBE_SECONDS", "CLAIM_SECONDS"):
+        monkeypatch.setattr(member, name, getattr(member, name) / 10)
+    monkeypatch.setattr(group, "WAIT_MS", 50)
 
 
 @pytest.fixture

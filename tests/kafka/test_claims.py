@@ -1,5 +1,6 @@
 """Systems that turn up in more than one partition."""
 
+from rkhm_stream.kafka import group
 from tests.brokers import wait_for
 from tests.kafka.streams import START, plant
 
@@ -72,7 +73,9 @@ def test_a_system_spread_over_two_members_is_named_and_never_scored(new_site, br
     wait_for(lambda: not any(member.systems() for member in members), "its series to go")
 
 
-def test_a_backlog_of_keyless_parts_is_never_scored_as_fragments(new_site, broker):
+def test_a_backlog_of_keyless_parts_is_never_scored_as_fragments(new_site, broker, monkeypatch):
+    monkeypatch.setattr(group, "BATCH_RECORDS", 400)  # one partition alone would fill a batch
+    monkeypatch.setattr(group, "SAMPLE_RECORDS", 50)
     site = new_site(broker, partitions=3)
     for partition, name in enumerate(("flow", "pressure", "heat")):
         lines = [f"{name},host=pump value={step % 7} {START + step}" for step in range(500)]

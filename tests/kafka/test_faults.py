@@ -92,6 +92,7 @@ def test_members_that_die_come_go_and_freeze_change_no_verdict(new_site, evictin
             await_work(members[0])
             victim.process.send_signal(signal.SIGCONT)
             members.append(victim)
+            wait_for(lambda v=victim: "stood still" in v.log.read_text(), "it to notice")
         elif act == "kill":
             victim.assert_running()
             victim.end()

@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from rkhm_stream.kafka import group
 from rkhm_stream.kafka.store import Store
 from rkhm_stream.monitor.system import SystemMonitor
 from tests.brokers import noida, wait_for
@@ -17,6 +18,36 @@ QUICK = ("kafka.client.heartbeat_interval_ms=200",)
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     return replayed(READINGS, tmp_path_factory.mktemp("replay"))
+
+
+def test_a_backlog_is_taken_in_large_but_bounded_batches(site, monkeypatch):
+    monkeypatch.setattr(group, "BATCH_RECORDS", 300)
+    monkeypatch.setattr(group, "SAMPLE_RECORDS", 100)
+    process, sizes = SystemMonitor.process, []
+
+    def measuring(monitor, readings):
+        sizes.append(len(readings))
+        return process(monitor, readings)
+
+    monkeypatch.setattr(SystemMonitor, "process", measuring)
+    site.send(READINGS)
+    site.start().await_readings(len(READINGS))
+
+    assert max(sizes) == 150  # two systems, each scored once a batch
+
+
+def test_a_slow_batch_in_the_middle_of_a_backlog_leaves_no_partition_behind(
+    new_site, broker, monkeypatch
+):
+    monkeypatch.setattr(group, "BATCH_RECORDS", 100)
+    monkeypatch.setattr(group, "SAMPLE_RECORDS", 10)
+    site = new_site(broker, partitions=2)
+    site.send(READINGS)
+    with Hold(SystemMonitor, "process", lambda readings: len(readings) > 10) as hold:
+        member = site.start()
+        assert hold.reached.wait(60)
+        time.sleep(2 * group.ABSENCE_SECONDS)  # the slow batch itself
+    member.await_readings(len(READINGS))
 
 
 def test_a_batch_slower_than_the_poll_interval_costs_no_membership(site, caplog):
