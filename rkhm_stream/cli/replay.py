@@ -41,8 +41,7 @@ def command(
 ) -> None:
     """Score a log, and say what happened and where.
 
-    Several logs are read as one, in the order given. As a LOG, - is standard input; as a FILE,
-    standard output.
+    Several logs are read as one. As a LOG, - is standard input; as a FILE, standard output.
     """
     from rkhm_stream.outputs.staging import is_standard_output
     from rkhm_stream.outputs.wording import printable

@@ -10,6 +10,7 @@ from rkhm_stream.formats.chunks import Chunk
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.detection import read_file
 from rkhm_stream.formats.files.doubts import Doubts
+from rkhm_stream.formats.files.gathering import gathered
 from rkhm_stream.formats.files.notes import some
 from rkhm_stream.formats.files.parts import PartJoiner, Parts, rows_are_parts
 from rkhm_stream.formats.files.reversal import oldest_first
@@ -59,10 +60,9 @@ class Log:
         doubts = Doubts(context)
         with ExitStack() as cleanup:
             self._sources = [Source(path, cleanup) for path in self._paths]
-            for chunk in self._chunks():
-                if len(chunk):
-                    doubts.watch(chunk)
-                    yield chunk
+            for chunk in gathered(filter(len, self._chunks())):
+                doubts.watch(chunk)
+                yield chunk
         doubts.report()
         if unmatched := context.ignored.unmatched:
             context.notes.say(f"There is nothing to ignore under {some(unmatched)}.")

@@ -15,7 +15,6 @@ from rkhm_stream.outputs.staging import STANDARD_STREAM
 from rkhm_stream.outputs.summary import summary
 from rkhm_stream.outputs.wording import Clock
 from rkhm_stream.outputs.writer import Ending, Stretch
-from rkhm_stream.replay.gathering import gathered
 from rkhm_stream.replay.systems import Systems
 from rkhm_stream.replay.termination import Termination
 from rkhm_stream.settings import Settings
@@ -53,7 +52,7 @@ def replay(request: Request, settings: Settings) -> Outcome:
     with Termination() as termination:
         with writers_for(request.files, inputs, systems.findings) as writers:
             with _progress_bar(log) as advance:
-                for chunk in gathered(termination.until_asked(log)):
+                for chunk in termination.until_asked(log):
                     batches = [systems.process(batch, log.timed) for batch in chunk.batches]
                     stretch = Stretch(batches, chunk.rows)
                     for writer in writers:

@@ -1,8 +1,16 @@
 // The heat map of each variable's score over time, and zooming it along with the score.
 
 const NO_SCORE = 255;
-const CALM = [[246, 248, 250], [243, 244, 244], [250, 232, 190]]; // scores from 0 to 1
-const ANOMALOUS = [[246, 178, 94], [214, 69, 55], [110, 16, 28]]; // from 1 to DARKEST
+const CALM = [
+  [246, 248, 250],
+  [243, 244, 244],
+  [250, 232, 190],
+]; // scores from 0 to 1
+const ANOMALOUS = [
+  [246, 178, 94],
+  [214, 69, 55],
+  [110, 16, 28],
+]; // from 1 to DARKEST
 const DARKEST = 15;
 const COLUMN_PIXELS = 2; // so that a single reading can be seen
 
@@ -12,22 +20,32 @@ function blameColour(score) {
 
 function blameLabels(variables) {
   const labels = variables.map((name) => shortened(name, MAIN.clientWidth < 600 ? 14 : 32));
-  return { labels: labels.map((label) => label.replaceAll("\n", " ")), width: 12 + widthOf(["1000+", ...labels]) };
+  return {
+    labels: labels.map((label) => label.replaceAll("\n", " ")),
+    width: 12 + widthOf(["1000+", ...labels]),
+  };
 }
 
 function blameChart(holder, clock, { variables, times, levels, cells }) {
   const places = times.map(clock.place);
   const bytes = Uint8Array.from(atob(cells), (letter) => letter.charCodeAt(0));
   const scoreOf = (level) => 2 ** (level / levels) - 1;
-  const palette = Array.from({ length: NO_SCORE }, (_, level) => [...blameColour(scoreOf(level)), 255]);
+  const palette = Array.from({ length: NO_SCORE }, (_, level) => [
+    ...blameColour(scoreOf(level)),
+    255,
+  ]);
   const levelAt = (row, i) => {
     const level = bytes[row * times.length + i];
     return level === NO_SCORE ? -1 : level;
   };
   // A cell reaches halfway to its neighbours, but not across a gap in the log.
-  const steps = places.slice(1).map((x, i) => x - places[i]).sort((a, b) => a - b);
+  const steps = places
+    .slice(1)
+    .map((x, i) => x - places[i])
+    .sort((a, b) => a - b);
   const reach = 2 * (steps[steps.length >> 1] ?? 1);
-  const edge = (i, side) => places[i] + side * Math.min(Math.abs((places[i + side] ?? places[i]) - places[i]) / 2, reach);
+  const edge = (i, side) =>
+    places[i] + side * Math.min(Math.abs((places[i + side] ?? places[i]) - places[i]) / 2, reach);
 
   const paint = ({ ctx, bbox, scales: { x } }) => {
     const width = Math.max(1, Math.round(bbox.width / uPlot.pxRatio / COLUMN_PIXELS));
@@ -50,7 +68,12 @@ function blameChart(holder, clock, { variables, times, levels, cells }) {
     ctx.drawImage(canvas, bbox.left, bbox.top, bbox.width, bbox.height);
     ctx.fillStyle = "white";
     variables.forEach((_, row) => {
-      ctx.fillRect(bbox.left, Math.round(bbox.top + (bbox.height * row) / variables.length), bbox.width, 1);
+      ctx.fillRect(
+        bbox.left,
+        Math.round(bbox.top + (bbox.height * row) / variables.length),
+        bbox.width,
+        1,
+      );
     });
     ctx.restore();
   };

@@ -103,8 +103,10 @@ function line(stroke, options) {
 /** The score on a compressed scale, where 1 and 100 can both be read. */
 function scoreChart(holder, clock, { times, scores }, incidents, labelWidth = 50) {
   const compress = (score) => (score === null ? null : Math.log1p(Math.min(score, HIGHEST_DRAWN)));
-  const marks = (top) => (top < compress(12) ? [0, 0.5, 1, 2, 5, 10] : [0, 1, 3, 10, 30, 100, 300, HIGHEST_DRAWN]);
-  const label = (y) => (y === compress(HIGHEST_DRAWN) ? `${HIGHEST_DRAWN}+` : amount(Math.expm1(y)));
+  const marks = (top) =>
+    top < compress(12) ? [0, 0.5, 1, 2, 5, 10] : [0, 1, 3, 10, 30, 100, 300, HIGHEST_DRAWN];
+  const label = (y) =>
+    y === compress(HIGHEST_DRAWN) ? `${HIGHEST_DRAWN}+` : amount(Math.expm1(y));
   const drawThreshold = ({ ctx, bbox, valToPos }) => {
     ctx.save();
     ctx.fillStyle = COLOURS.alert;
@@ -131,19 +133,26 @@ function scoreChart(holder, clock, { times, scores }, incidents, labelWidth = 50
       values: (_plot, splits) => splits.map(label),
     },
     series: [{}, line(COLOURS.line)],
-    hooks: { drawClear: [(plot) => shadeIncidents(plot, clock, incidents)], draw: [drawThreshold, nameWarmUp] },
+    hooks: {
+      drawClear: [(plot) => shadeIncidents(plot, clock, incidents)],
+      draw: [drawThreshold, nameWarmUp],
+    },
   };
   const plot = timeChart(holder, clock, options, [places, scores.map(compress)]);
   explainOnHover(plot.over, (event) => {
     const i = pointNear(plot, event, (index) => scores[index]);
-    return [clock.spell(places[i]), scores[i] === null ? "not scored" : `score ${scoreText(scores[i])}`];
+    return [
+      clock.spell(places[i]),
+      scores[i] === null ? "not scored" : `score ${scoreText(scores[i])}`,
+    ];
   });
   return plot;
 }
 
 /** One variable against its expected range, around one incident. */
 function bandChart(holder, clock, times, { value, expected, low, high }, incident) {
-  const outside = (i) => (value[i] === null || low[i] === null ? 0 : Math.max(low[i] - value[i], value[i] - high[i]));
+  const outside = (i) =>
+    value[i] === null || low[i] === null ? 0 : Math.max(low[i] - value[i], value[i] - high[i]);
   const labels = (splits) => splits.map((y) => String(Number(y.toPrecision(14))));
   const edge = { stroke: "transparent", points: { show: false } };
   const options = {
@@ -154,7 +163,13 @@ function bandChart(holder, clock, times, { value, expected, low, high }, inciden
       values: (_plot, splits) => labels(splits),
       size: (_plot, texts) => 12 + widthOf(["0000", ...(texts ?? [])]),
     },
-    series: [{}, edge, edge, line(COLOURS.expected, { dash: [4, 3], points: { show: false } }), line(COLOURS.line, { width: 1.6, spanGaps: true })],
+    series: [
+      {},
+      edge,
+      edge,
+      line(COLOURS.expected, { dash: [4, 3], points: { show: false } }),
+      line(COLOURS.line, { width: 1.6, spanGaps: true }),
+    ],
     bands: [{ series: [1, 2], fill: COLOURS.band }],
     hooks: { drawClear: [(plot) => shadeIncidents(plot, clock, [incident])] },
   };
@@ -169,5 +184,8 @@ function bandChart(holder, clock, times, { value, expected, low, high }, inciden
 
 /** A chart's key, from pairs of a sample's class and its meaning. */
 function key(...entries) {
-  return element("p.key", entries.map(([kind, text]) => element("span", element(`i.${kind}`), text)));
+  return element(
+    "p.key",
+    entries.map(([kind, text]) => element("span", element(`i.${kind}`), text)),
+  );
 }

@@ -28,7 +28,13 @@ function note(text) {
 }
 
 function bullets(sentences) {
-  return sentences.length > 0 && element("ul", sentences.map((text) => element("li", text)));
+  return (
+    sentences.length > 0 &&
+    element(
+      "ul",
+      sentences.map((text) => element("li", text)),
+    )
+  );
 }
 
 /** `tone` is alert, warning, ok or quiet. */
@@ -60,7 +66,8 @@ function scoreText(score) {
 function amount(value, resolution) {
   if (value === null) return "–";
   const decimals = 1 - Math.floor(Math.log10(resolution));
-  if (decimals <= MOST_DECIMALS && Math.abs(value) < 1e15) return value.toFixed(Math.max(decimals, 0));
+  if (decimals <= MOST_DECIMALS && Math.abs(value) < 1e15)
+    return value.toFixed(Math.max(decimals, 0));
   // A constant's band is as narrow as rounding, which is no reason to show 15 digits.
   return String(Number(value.toPrecision(Math.abs(value) < 1 || resolution === undefined ? 3 : 9)));
 }
@@ -92,7 +99,10 @@ function explainOnHover(node, describe) {
     const lines = describe(event);
     TOOLTIP.hidden = !lines;
     if (!lines) return;
-    fill(TOOLTIP, lines.map((line) => line && element("div", line)));
+    fill(
+      TOOLTIP,
+      lines.map((line) => line && element("div", line)),
+    );
     const left = Math.min(event.clientX + 14, innerWidth - TOOLTIP.offsetWidth - 20);
     TOOLTIP.style.left = `${Math.max(left, 4)}px`;
     TOOLTIP.style.top = `${Math.max(event.clientY - TOOLTIP.offsetHeight - 12, 4)}px`;
@@ -119,14 +129,23 @@ function systemList() {
     const found = rows.filter((row) => row.name.toLowerCase().includes(wanted));
     const focused = list.contains(document.activeElement) && document.activeElement.href;
     const links = found.slice(0, MOST_LISTED).map((row) => {
-      const link = element("a", element("b", row.name), badge(row.tone, row.state), note(row.detail));
+      const link = element(
+        "a",
+        element("b", row.name),
+        badge(row.tone, row.state),
+        note(row.detail),
+      );
       link.href = `#${new URLSearchParams({ system: row.name })}`;
       if (row.name === current) link.ariaCurrent = "true";
       return link;
     });
     const rest = found.length - links.length;
     const more = rest > 0 && element("li", note(`and ${counted(rest, "calmer system")}`));
-    fill(list, links.map((link) => element("li", link)), more);
+    fill(
+      list,
+      links.map((link) => element("li", link)),
+      more,
+    );
     links.find((link) => link.href === focused)?.focus({ preventScroll: true });
   };
 }

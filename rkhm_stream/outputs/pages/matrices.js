@@ -19,8 +19,12 @@ function heatMap(variables, values, shade, describe) {
   const names = variables.map((name) => shortened(name, longest));
   const margin = widthOf(names);
   const fitting = Math.floor((room - margin) / variables.length);
-  const side = Math.min(Math.max(fitting, SMALLEST_CELL), variables.length > 12 ? 20 : LARGEST_CELL);
-  const heading = (_, i) => Object.assign(element("th", element("span", names[i])), { title: variables[i] });
+  const side = Math.min(
+    Math.max(fitting, SMALLEST_CELL),
+    variables.length > 12 ? 20 : LARGEST_CELL,
+  );
+  const heading = (_, i) =>
+    Object.assign(element("th", element("span", names[i])), { title: variables[i] });
   const cell = (value) => {
     const node = element("td", value !== null && side >= NUMBERS_FROM && cellText(value));
     if (value === null) return node;
@@ -31,7 +35,10 @@ function heatMap(variables, values, shade, describe) {
   const table = element(
     "table.matrix",
     element("thead", element("tr", element("th"), names.map(heading))),
-    element("tbody", values.map((row, i) => element("tr", heading(row, i), row.map(cell)))),
+    element(
+      "tbody",
+      values.map((row, i) => element("tr", heading(row, i), row.map(cell))),
+    ),
   );
   table.style.setProperty("--side", `${side}px`);
   explainOnHover(table, ({ target }) => {
@@ -39,7 +46,11 @@ function heatMap(variables, values, shade, describe) {
     return describe(target.parentNode.sectionRowIndex, target.cellIndex - 1);
   });
   const overflows = margin + side * variables.length > MAIN.clientWidth;
-  return element("div", overflows && note("Scroll sideways for the other columns."), element("div.scrolls", table));
+  return element(
+    "div",
+    overflows && note("Scroll sideways for the other columns."),
+    element("div.scrolls", table),
+  );
 }
 
 function cellText(value) {
@@ -57,13 +68,18 @@ function pairName(variables, i, j) {
 }
 
 function onlySome({ variables, of }, which) {
-  return of > variables.length && note(`Showing the ${variables.length} ${which} of ${of} variables.`);
+  return (
+    of > variables.length && note(`Showing the ${variables.length} ${which} of ${of} variables.`)
+  );
 }
 
 /** The matrices' rows and columns for the `count` variables of greatest `size`, in their order. */
 function cut(variables, size, count, matrices) {
   const order = variables.map((_, i) => [size(i), i]).sort((a, b) => b[0] - a[0]);
-  const kept = order.slice(0, count).map(([, i]) => i).sort((a, b) => a - b);
+  const kept = order
+    .slice(0, count)
+    .map(([, i]) => i)
+    .sort((a, b) => a - b);
   const pick = (list) => kept.map((i) => list[i]);
   const parts = Object.entries(matrices).map(([name, matrix]) => [name, pick(matrix).map(pick)]);
   return { variables: pick(variables), of: variables.length, ...Object.fromEntries(parts) };
@@ -83,7 +99,9 @@ function errorMap(errors) {
     const toggle = button(wholeErrors ? "Show fewer" : "Show more", () => draw(!wholeErrors));
     return fill(
       holder,
-      note("The diagonal is each variable's own error. Other cells show pairs that were off at once."),
+      note(
+        "The diagonal is each variable's own error. Other cells show pairs that were off at once.",
+      ),
       heatMap(variables, values, shade, describe),
       key(["positive", "off in the same direction"], ["negative", "off in opposite directions"]),
       onlySome({ variables, of: errors.of }, "furthest off"),
@@ -105,17 +123,24 @@ function relationsCard(sentences, relations) {
   const holder = element("div");
   const draw = (view) => {
     chosen.relations = view;
-    const tab = (name, text) => Object.assign(button(text, () => draw(name)), { ariaPressed: name === view });
+    const tab = (name, text) =>
+      Object.assign(
+        button(text, () => draw(name)),
+        { ariaPressed: name === view },
+      );
     const top = largest(c_inv) || 1;
-    const map = view === "strength"
-      ? [
-          heatMap(variables, strength, (value) => value, describe),
-          key(["positive", "move together"], ["negative", "move in opposite directions"]),
-        ]
-      : [
-          heatMap(variables, c_inv, (value) => value / top, describe),
-          note("c_inv is how alike two variables stay in the long run. Strength is c_inv with chance taken out."),
-        ];
+    const map =
+      view === "strength"
+        ? [
+            heatMap(variables, strength, (value) => value, describe),
+            key(["positive", "move together"], ["negative", "move in opposite directions"]),
+          ]
+        : [
+            heatMap(variables, c_inv, (value) => value / top, describe),
+            note(
+              "c_inv is how alike two variables stay in the long run. Strength is c_inv with chance taken out.",
+            ),
+          ];
     const tabs = element("div.buttons", tab("strength", "Strength"), tab("c_inv", "c_inv"));
     fill(holder, tabs, map, onlySome(relations, "most related"));
   };
@@ -123,6 +148,10 @@ function relationsCard(sentences, relations) {
   return card(
     "Relations that last",
     "What holds over the long run, with a strength from -1 to 1.",
-    element("div.beside", bullets(sentences) || element("p", "No pair is clearly related."), holder),
+    element(
+      "div.beside",
+      bullets(sentences) || element("p", "No pair is clearly related."),
+      holder,
+    ),
   );
 }

@@ -13,21 +13,32 @@ function systemRow({ name, scored, incidentCount, incidents }) {
 }
 
 function thinned(stride) {
-  return stride > 1 && note(`Each point is the highest-scoring of ${stride.toLocaleString("en")} readings.`);
+  return (
+    stride > 1 &&
+    note(`Each point is the highest-scoring of ${stride.toLocaleString("en")} readings.`)
+  );
 }
 
 function drawCloseUp(body, incident, showOnTimeline) {
   const closeUp = DATA.closeUps[incident.id];
   const traces = closeUp?.traces ?? [];
   const holders = traces.map(() => element("div.chart"));
-  const figures = traces.map(({ name }, i) => element("figure", element("figcaption", name), holders[i]));
+  const figures = traces.map(({ name }, i) =>
+    element("figure", element("figcaption", name), holders[i]),
+  );
   fill(
     body,
     bullets(incident.explanation.slice(1)),
     element("div.buttons", button("Show on the timeline", showOnTimeline)),
     !closeUp && note("To keep this file small, only the worst incidents have charts."),
     element("div.figures", figures),
-    closeUp && key(["seen", "seen"], ["expected", "expected"], ["band", "expected range"], ["incident", "incident"]),
+    closeUp &&
+      key(
+        ["seen", "seen"],
+        ["expected", "expected"],
+        ["band", "expected range"],
+        ["incident", "incident"],
+      ),
     thinned(closeUp?.stride),
     closeUp?.errors && [element("h4", "Error matrix"), errorMap(closeUp.errors)],
   );
@@ -55,13 +66,21 @@ function incidentEntry(incident, showOnTimeline) {
 
 /** Returns the card, and a function that opens one of its incidents. */
 function incidentsCard({ incidents, incidentCount, mostBlamed }, showOnTimeline) {
-  const entries = new Map(incidents.map((one) => [one, incidentEntry(one, () => showOnTimeline(one))]));
-  const orders = { "Worst first": incidents.toSorted((a, b) => b.score - a.score), "By time": incidents };
+  const entries = new Map(
+    incidents.map((one) => [one, incidentEntry(one, () => showOnTimeline(one))]),
+  );
+  const orders = {
+    "Worst first": incidents.toSorted((a, b) => b.score - a.score),
+    "By time": incidents,
+  };
   const [tabs, list] = [element("div.buttons"), element("div")];
   let order = "Worst first";
   const arrange = (count) => {
     const tab = (name) => button(name, () => ((order = name), arrange(count)));
-    fill(tabs, Object.keys(orders).map((name) => Object.assign(tab(name), { ariaPressed: name === order })));
+    fill(
+      tabs,
+      Object.keys(orders).map((name) => Object.assign(tab(name), { ariaPressed: name === order })),
+    );
     const all = button(`Show all ${incidents.length}`, () => arrange(Infinity));
     const shown = orders[order].slice(0, count).map((incident) => entries.get(incident));
     fill(list, shown, incidents.length > count && element("div.buttons", all));
@@ -73,8 +92,19 @@ function incidentsCard({ incidents, incidentCount, mostBlamed }, showOnTimeline)
     entries.get(incident).open = true;
     entries.get(incident).scrollIntoView();
   };
-  const partial = incidentCount > incidents.length && `The ${incidents.length} worst are listed; --alerts FILE writes them all.`;
-  return [card(counted(incidentCount, "incident"), mostBlamed, partial && note(partial), incidents.length > 1 && tabs, list), open];
+  const partial =
+    incidentCount > incidents.length &&
+    `The ${incidents.length} worst are listed; --alerts FILE writes them all.`;
+  return [
+    card(
+      counted(incidentCount, "incident"),
+      mostBlamed,
+      partial && note(partial),
+      incidents.length > 1 && tabs,
+      list,
+    ),
+    open,
+  ];
 }
 
 function incidentAt(plot, event, incidents) {
@@ -86,7 +116,9 @@ function incidentAt(plot, event, incidents) {
 }
 
 function drawFindings(system, place) {
-  const [scoreHolder, blameHolder, controls] = ["div.chart", "div.chart", "div"].map((tag) => element(tag));
+  const [scoreHolder, blameHolder, controls] = ["div.chart", "div.chart", "div"].map((tag) =>
+    element(tag),
+  );
   const timeline = card(
     "Score over time",
     "A score above 1 is anomalous. Drag across a chart to zoom; click an incident to open it.",
@@ -96,7 +128,12 @@ function drawFindings(system, place) {
     thinned(system.score.stride),
     element("h3", "Which variables were off"),
     blameHolder,
-    key(["calm", "as expected"], ["raised", "score 1"], ["high", "score 4"], ["extreme", `score ${DARKEST} or more`]),
+    key(
+      ["calm", "as expected"],
+      ["raised", "score 1"],
+      ["high", "score 4"],
+      ["extreme", `score ${DARKEST} or more`],
+    ),
     onlySome(system.blame, "most blamed"),
   );
   const [incidents, open] = incidentsCard(system, ({ started, ended }) => {

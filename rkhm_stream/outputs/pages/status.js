@@ -18,7 +18,10 @@ async function fetched(path) {
 function systemRow({ system: name, status, score, alerts }) {
   const alert = alerts.find(({ kind }) => kind === "anomaly") ?? alerts[0];
   if (alert) {
-    const detail = alert.variables.slice(0, 2).map((variable) => variable.name).join(", ");
+    const detail = alert.variables
+      .slice(0, 2)
+      .map((variable) => variable.name)
+      .join(", ");
     const tone = alert.kind === "anomaly" ? "alert" : "warning";
     return { name, tone, state: ALERT_NAMES[alert.kind] ?? alert.kind, detail };
   }
@@ -40,7 +43,11 @@ function fleetSummary(systems) {
 
 function alertEntry({ kind, started, summary }) {
   const since = `${ALERT_NAMES[kind] ?? kind} since ${CLOCK.spell(Date.parse(started))}`;
-  return element(`section.card.open.${kind === "anomaly" ? "alert" : "warning"}`, element("b", since), element("p", kind === "anomaly" ? `When it began: ${summary}` : summary));
+  return element(
+    `section.card.open.${kind === "anomaly" ? "alert" : "warning"}`,
+    element("b", since),
+    element("p", kind === "anomaly" ? `When it began: ${summary}` : summary),
+  );
 }
 
 /** A dot for the value, on a track whose middle third is the expected range. */
@@ -68,10 +75,22 @@ function variablesCard({ variables, verdict, silent }) {
       element("td.wide", gauge(row)),
       element("td", scoreText(row.score)),
     );
-  const titles = [["th", "Variable"], ["th", "Now"], ["th", "Expected"], ["th.wide", ""], ["th", "Score"]];
+  const titles = [
+    ["th", "Variable"],
+    ["th", "Now"],
+    ["th", "Expected"],
+    ["th.wide", ""],
+    ["th", "Score"],
+  ];
   const table = element(
     "table.variables",
-    element("thead", element("tr", titles.map((title) => element(...title)))),
+    element(
+      "thead",
+      element(
+        "tr",
+        titles.map((title) => element(...title)),
+      ),
+    ),
     element("tbody", rows.slice(0, view.allVariables ? Infinity : FIRST_VARIABLES).map(line)),
   );
   const toggle = button(view.allVariables ? "Show fewer" : `Show all ${rows.length}`, () => {
@@ -86,7 +105,11 @@ function errorsCard({ variables, error }) {
   if (!error) return null;
   const map = () => errorMap({ variables, of: variables.length, values: error });
   const body = element("div", view.errorsOpen && map());
-  const details = element("details.card", element("summary", "Error matrix of the last reading"), body);
+  const details = element(
+    "details.card",
+    element("summary", "Error matrix of the last reading"),
+    body,
+  );
   details.open = view.errorsOpen;
   details.ontoggle = () => {
     view.errorsOpen = details.open;
@@ -101,18 +124,26 @@ function drawSystem(system) {
   const chart = recent.scores.some((score) => score !== null) && element("div.chart");
   const related = (i) => largest(strength[i].filter((_, j) => j !== i));
   const last = system.time ? `, the last at ${CLOCK.spell(Date.parse(system.time))}` : "";
-  const warming = "Scoring starts within the first 300 readings. Until then, nothing is known of its health.";
-  const unscored = system.status === "warming" ? warming : "None since this member took the system over.";
+  const warming =
+    "Scoring starts within the first 300 readings. Until then, nothing is known of its health.";
+  const unscored =
+    system.status === "warming" ? warming : "None since this member took the system over.";
   const scrolled = [...MAIN.querySelectorAll(".scrolls")].map((node) => node.scrollLeft);
   MAIN.style.minHeight = `${MAIN.offsetHeight}px`; // or the page would jump while it is rebuilt
   fill(
     MAIN,
     element("h2", system.system, badge(tone, state)),
-    element("p.lead", `${counted(system.readings, "reading")} of ${counted(variables.length, "variable")}${last}`),
+    element(
+      "p.lead",
+      `${counted(system.readings, "reading")} of ${counted(variables.length, "variable")}${last}`,
+    ),
     alerts.map(alertEntry),
     card("Recent scores", chart ? "A score above 1 is anomalous." : unscored, chart),
     variablesCard(system),
-    relationsCard(system.strongest, strength && cut(variables, related, MOST_IN_MATRIX, { strength, c_inv })),
+    relationsCard(
+      system.strongest,
+      strength && cut(variables, related, MOST_IN_MATRIX, { strength, c_inv }),
+    ),
     errorsCard(system),
   );
   const spans = alerts
@@ -129,8 +160,10 @@ async function refresh() {
   const wanted = chosenSystem();
   try {
     fleet = await fetched("api/systems");
-    const shown = wanted === null ? fleet.systems[0] : fleet.systems.find((s) => s.system === wanted);
-    system = shown && (await fetched(`api/systems/?${new URLSearchParams({ name: shown.system })}`));
+    const shown =
+      wanted === null ? fleet.systems[0] : fleet.systems.find((s) => s.system === wanted);
+    system =
+      shown && (await fetched(`api/systems/?${new URLSearchParams({ name: shown.system })}`));
   } catch {
     fill(BANNER, "The service does not answer, so this page is out of date. It keeps trying.");
     return;
@@ -141,8 +174,16 @@ async function refresh() {
   NAV.hidden = !fleet.systems.length;
   showSystems(fleet.systems.map(systemRow), system?.system);
   if (system) drawSystem(system);
-  else if (wanted === null) fill(MAIN, card("No readings yet", "Systems appear here as their readings arrive."));
-  else fill(MAIN, card(`${wanted} is not watched here`, "It has expired, or another member of the group has it."));
+  else if (wanted === null)
+    fill(MAIN, card("No readings yet", "Systems appear here as their readings arrive."));
+  else
+    fill(
+      MAIN,
+      card(
+        `${wanted} is not watched here`,
+        "It has expired, or another member of the group has it.",
+      ),
+    );
 }
 
 async function keepFresh() {

@@ -1,7 +1,7 @@
 import numpy as np
 
 from rkhm_stream.formats.chunks import ChunkBuilder
-from rkhm_stream.replay import gathering
+from rkhm_stream.formats.files import gathering
 
 
 def chunks_of(readings, size):
