@@ -1,6 +1,6 @@
 import pytest
 
-from rkhm_stream.formats.files import parts, record_files, sorting, sources
+from rkhm_stream.formats.files import gathering, parts, record_files, sorting, sources
 from rkhm_stream.formats.tables import parquet, workbook
 
 
@@ -26,5 +26,6 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(sorting, "BLOCK_ITEMS", 32)
     monkeypatch.setattr(sorting, "SAMPLES_PER_BLOCK", 4)
     monkeypatch.setattr(parts, "CHUNK_CELLS", 20)
+    monkeypatch.setattr(gathering, "MOST_CELLS", 20)
     monkeypatch.setattr(parquet, "BLOCK_CELLS", 50)
     monkeypatch.setattr(workbook, "BLOCK_CELLS", 50)
