@@ -1,5 +1,5 @@
 import pytest
-from kafka import KafkaProducer
+from kafka import KafkaProducer, TopicPartition
 from kafka.errors import KafkaTimeoutError
 
 from rkhm_stream.errors import InputError
@@ -48,6 +48,8 @@ STEPS = {
 @pytest.mark.parametrize("step", STEPS)
 def test_a_crash_in_a_checkpoint_loses_nothing_and_leaves_no_litter(site, undisturbed, step):
     save_first_part(site)
+    with site.admin() as admin:  # or a lost checkpoint could be learned again from the records
+        admin.delete_records({TopicPartition(site.topic, 0): SAVED})
     site.send(READINGS[SAVED:CRASHED])
     member = site.start()
     member.await_readings(CRASHED)
