@@ -1,176 +1,166 @@
-"""The monitor of one system: a linear one-step model beside the paper's operator."""
+"""The monitor of one system: readings in, verdicts and alerts out."""
 
 from __future__ import annotations
 
-import dataclasses
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rkhm import Laplacian, dynamics
-from rkhm.basis import Basis
-from rkhm_stream.monitor.alerts import alert_id
-from rkhm_stream.monitor.timeline import Timeline
-from rkhm_stream.monitor.verdicts import Alert, Culprit, ErrorMatrix, Relations, Status, Verdicts
-from rkhm_stream.readings import SECOND, Floats, Readings
+from rkhm_stream.monitor import clock, findings, snapshot
+from rkhm_stream.monitor.columns import LARGEST, Indices, bounded
+from rkhm_stream.monitor.expectation import expectation
+from rkhm_stream.monitor.incident import Evidence, Incident
+from rkhm_stream.monitor.intake import Intake
+from rkhm_stream.monitor.learner import Learner, Scored
+from rkhm_stream.monitor.rows import Rows
+from rkhm_stream.monitor.sheet import Sheet
+from rkhm_stream.monitor.timeline import SKIPPED
+from rkhm_stream.monitor.verdicts import Alert, ErrorMatrix, Relations, Verdicts
+from rkhm_stream.readings import SECOND, Floats, Readings, Times
 from rkhm_stream.settings import Settings
-
-REFRESH, HISTORY, CALM = 256, 1024, 5
 
 
 class SystemMonitor:
-    def __init__(self, system: str, settings: Settings, freeze_after: int | None = None) -> None:
-        self.system, self.settings, self.freeze_after = system, settings, freeze_after
-        self._timeline = Timeline()
-        self.variables: tuple[str, ...] = ()
-        self.silent_variables: tuple[str, ...] = ()
-        self.open_alerts: tuple[Alert, ...] = ()
-        self._history: Floats = np.zeros((0, 0))
-        self._fit: dict[str, Any] = {}
-        self._calm = 0
-        self._relations: Relations | None = None
+    """Scores each reading before it learns from it. Verdicts do not depend on batching."""
 
-    @property
-    def count(self) -> int:
-        return self._timeline.count
-
-    @property
-    def ready(self) -> bool:
-        return bool(self._fit)
-
-    @property
-    def last_time(self) -> int | None:
-        return self._timeline.last
-
-    @property
-    def step_seconds(self) -> float | None:
-        return self._timeline.step / SECOND if self._timeline.step else None
-
-    @property
-    def skipped(self) -> dict[str, int]:
-        return dict(self._timeline.skipped)
-
-    @property
-    def basis_size(self) -> int:
-        return len(self._fit.get("operator", ()))
-
-    def process(self, readings: Readings) -> Verdicts:
-        count = self.count
-        rows = np.flatnonzero(self._timeline.admit(readings.times)[0])
-        self.variables += tuple(v for v in readings.variables if v not in self.variables)
-        n, m = len(readings), len(self.variables)
-        value = np.full((n, m), np.nan)
-        value[:, [self.variables.index(v) for v in readings.variables]] = readings.values
-        value[~(np.abs(value) < 1e100)] = np.nan
-        widths = ((0, 0), (0, m - self._history.shape[1]))
-        self._history = np.pad(self._history, widths, constant_values=np.nan)
-        expected, half = np.full((2, n, m), np.nan)
-        status, score = np.full(n, Status.SKIPPED, np.uint8), np.full(n, np.nan)
-        status[rows] = Status.WARMING
-        todo = rows
-        while len(todo):
-            block, todo = np.split(todo, [REFRESH - count % REFRESH])
-            self._history = np.vstack([self._history[-HISTORY:], value[block]])
-            if self._fit:
-                known = len(self._fit["mean"])
-                expected[block, :known] = self._predict(self._history[-len(block) - 1 : -1])
-                half[block, :known] = 2.6 * self._fit["spread"] * self._fit["scale"]
-                status[block] = Status.OK
-            count += len(block)
-            if count % REFRESH == 0 and count <= (self.freeze_after or count):
-                self._fit, self._relations = self._learn(), None
-        blame = np.abs(value - expected) / half / 2.2
-        score[status == Status.OK] = np.nan_to_num(blame[status == Status.OK]).max(1, initial=0)
-        alerts: list[Alert] = []
-        low, high = expected - half, expected + half
-        for row in np.flatnonzero(status == Status.OK):
-            self._calm = 0 if score[row] > 1 else self._calm + 1
-            time = int(readings.times[row])
-            if score[row] > 1 and not self.open_alerts:
-                j = int(np.nanargmax(blame[row]))
-                columns = (blame, value, expected, low, high)
-                who = Culprit(self.variables[j], *(float(c[row, j]) for c in columns))
-                text = f"{who.name} is {who.value:.4g}, expected {who.low:.4g} to {who.high:.4g}"
-                e = np.nan_to_num((value - expected)[row] / half[row])
-                errors = ErrorMatrix(self.variables, np.outer(e, e))
-                name = alert_id(self.system, "anomaly", time)
-                alert = Alert(name, "anomaly", self.system, time, None, who.score, (who,), text)
-                self.open_alerts = (dataclasses.replace(alert, errors=errors),)
-                alerts += self.open_alerts
-            elif self.open_alerts and self._calm >= CALM:
-                alerts.append(dataclasses.replace(self.open_alerts[0], ended=time))
-                self.open_alerts = ()
-            if self.open_alerts:
-                status[row] = Status.ALERT
-        return Verdicts(
-            self.system, self.variables, readings.times, status, score, status == Status.ALERT,
-            value, expected, low, high, blame**2, blame, tuple(alerts),
-        )  # fmt: skip
-
-    def _predict(self, previous: Floats) -> Floats:
-        fit = self._fit
-        z = np.nan_to_num((previous[:, : len(fit["mean"])] - fit["mean"]) / fit["scale"])
-        return np.asarray(z @ fit["weights"] * fit["scale"] + fit["mean"])
-
-    def _learn(self) -> dict[str, Any]:
-        past = np.ma.masked_invalid(self._history[-HISTORY:])
-        mean, scale = past.mean(0).filled(0), past.std(0).filled(0) + 1e-12
-        z = ((past - mean) / scale).filled(0)
-        weights = np.linalg.solve(z[:-1].T @ z[:-1] + np.eye(len(mean)), z[:-1].T @ z[1:])
-        spread = (z[1:] - z[:-1] @ weights).std(0) + 0.01
-        basis = Basis(Laplacian(0.5), 0.3, 20)
-        basis.admit(z.reshape(-1, 1))
-        c = basis.coordinates(z.reshape(-1, 1))
-        operator = dynamics.Transitions().plus(c[:, : -len(mean)], c[:, len(mean) :]).operator(1e-3)
-        starts = c.reshape(basis.rank, *z.shape).transpose(1, 0, 2)
-        c_inv = dynamics.c_inv(starts, dynamics.long_run_metric(operator))
-        centred = dynamics.c_inv(starts - starts.mean(0), dynamics.long_run_metric(operator))
-        size = np.sqrt(np.diag(centred)) + 1e-9
-        return {
-            "mean": mean, "scale": scale, "weights": weights, "spread": spread,
-            "operator": operator, "c_inv": c_inv, "strength": centred / np.outer(size, size),
-        }  # fmt: skip
-
-    def error_matrix(self) -> ErrorMatrix | None:
-        if not self._fit:
-            return None
-        fit, known = self._fit, len(self._fit["mean"])
-        residual = self._history[-1, :known] - self._predict(self._history[-2:-1])[0]
-        e = np.nan_to_num(residual / fit["scale"])
-        return ErrorMatrix(self.variables[:known], np.outer(e, e))
-
-    def relations(self) -> Relations | None:
-        if self.count < 3 or not self.variables:
-            return None
-        fit = self._fit or self._learn()
-        return Relations(self.variables[: len(fit["mean"])], fit["c_inv"], fit["strength"])
-
-    def snapshot(self) -> dict[str, Any]:
-        return {
-            "timeline": dataclasses.asdict(self._timeline),
-            "variables": list(self.variables),
-            "history": self._history,
-            "fit": self._fit,
-            "calm": self._calm,
-            "open": [dataclasses.asdict(alert) for alert in self.open_alerts],
-        }
+    def __init__(
+        self,
+        system: str,
+        settings: Settings,
+        freeze_after: int | None = None,
+        state: snapshot.State | None = None,
+    ) -> None:
+        self.system, self.settings = system, settings
+        self._state = state = state or snapshot.State()
+        self._intake = Intake(state.roster, settings.variables, state.totals)
+        self._learner = Learner(settings, freeze_after, state.model, state.roster)
+        if len(state.pending):
+            self._learner.take(state.pending)
+            state.pending = Rows.empty()
 
     @classmethod
     def restore(
-        cls,
-        system: str,
-        settings: Settings,
-        snapshot: dict[str, Any],
-        freeze_after: int | None = None,
+        cls, system: str, settings: Settings, tree: dict[str, Any], freeze_after: int | None = None
     ) -> SystemMonitor:
-        monitor = cls(system, settings, freeze_after)
-        monitor._timeline = Timeline(**snapshot["timeline"])
-        monitor.variables = tuple(snapshot["variables"])
-        monitor._history, monitor._fit = snapshot["history"], snapshot["fit"]
-        monitor._calm = snapshot["calm"]
-        for alert in snapshot["open"]:
-            errors = ErrorMatrix(tuple(alert["errors"]["variables"]), alert["errors"]["values"])
-            culprits = tuple(Culprit(**culprit) for culprit in alert["variables"])
-            parts = {**alert, "variables": culprits, "errors": errors, "pairs": ()}
-            monitor.open_alerts = (Alert(**parts),)
-        return monitor
+        return cls(system, settings, freeze_after, snapshot.from_tree(tree))
+
+    def snapshot(self) -> dict[str, Any]:
+        """Return the state, which shares arrays with the monitor until it has been encoded."""
+        pending = Rows.joined(self._learner.pending or [Rows.empty()])
+        tree: dict[str, Any] = snapshot.to_tree(
+            replace(self._state, totals=self._intake.totals, pending=pending)
+        )
+        return tree
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self._state.roster.names
+
+    @property
+    def silent_variables(self) -> tuple[str, ...]:
+        """Those that have stopped reporting, and will expire."""
+        return self._state.roster.silent
+
+    @property
+    def count(self) -> int:
+        """The readings accepted so far."""
+        return self._state.timeline.count
+
+    @property
+    def skipped(self) -> dict[str, int]:
+        return dict(self._state.timeline.skipped)
+
+    @property
+    def ready(self) -> bool:
+        return self._learner.ready
+
+    @property
+    def last_time(self) -> int | None:
+        return self._state.timeline.last
+
+    @property
+    def step_seconds(self) -> float | None:
+        step = self._state.timeline.step
+        return step / SECOND if step else None
+
+    @property
+    def basis_size(self) -> int:
+        return self._state.model.paper.basis.rank
+
+    @property
+    def open_alerts(self) -> tuple[Alert, ...]:
+        """As they fired."""
+        incident, relation = self._state.incident, self._state.watch.open
+        return tuple(alert for alert in (incident and incident.firing, relation) if alert)
+
+    def error_matrix(self) -> ErrorMatrix | None:
+        """Return the matrix-valued error of the last reading."""
+        return self._learner.error_matrix()
+
+    def relations(self) -> Relations | None:
+        return self._learner.relations()
+
+    def process(self, readings: Readings) -> Verdicts:
+        timeline, learner = self._state.timeline, self._learner
+        sheet = Sheet(readings, self.variables)
+        start = 0
+        while start < len(readings):
+            # A part ends at the next refresh at the latest, which needs the timeline as of then.
+            part = slice(start, min(start + learner.room, len(readings)))
+            since_gap = timeline.admit(readings.times[part])
+            accepted = since_gap != SKIPPED
+            if accepted.all():
+                self._take(readings, part, since_gap, sheet)
+            elif accepted.any():
+                self._take(readings, start + np.flatnonzero(accepted), since_gap[accepted], sheet)
+            start = part.stop
+        return sheet.verdicts()
+
+    def _take(
+        self, readings: Readings, rows: slice | Indices, since_gap: Indices, sheet: Sheet
+    ) -> None:
+        learner, times = self._learner, readings.times[rows]
+        values = self._intake.arrange(readings.variables, times, readings.values[rows])
+        sheet.enter(rows, self.variables, values)
+        minutes = clock.local_minutes(times, self.settings.model.timezone)
+        ends_block = len(times) == learner.room
+        scored = learner.take(Rows(minutes, since_gap, bounded(values, LARGEST)))
+        if scored is not None and learner.ready:
+            self._judge(scored, times, values, rows, sheet)
+        if ends_block:
+            whole = learner.whole_block(scored)
+            if whole is not None:
+                sheet.alerts += self._state.watch.review(
+                    self.system, int(times[-1]), learner.model, whole.prediction,
+                    self.settings.alerts.sensitivity, learner.frozen,
+                )  # fmt: skip
+            learner.refresh(whole, self.step_seconds or 1.0)
+
+    def _judge(
+        self, scored: Scored, times: Times, values: Floats, rows: slice | Indices, sheet: Sheet
+    ) -> None:
+        state, seen, kind = self._state, scored.prediction, self.settings.model.kind
+        blame = self.settings.alerts.sensitivity * scored.scores.by_variable
+        score = blame.max(1)
+        alert, stretches = state.trigger.follow(score)
+        expected, half = expectation(state.model, seen, alert, blame, kind)
+        low, high, unread = expected - half, expected + half, 0 * seen.values
+        columns = expected, low, high, findings.error_diagonals(seen, kind) + unread, blame + unread
+        sheet.judge(rows, state.model.variables, score, alert, columns)
+        if not stretches:
+            return
+        stuck = scored.scores.stuck >= scored.scores.by_variable
+        table = np.array([blame, values[:, self._learner.columns], expected, low, high, stuck])
+        evidence = Evidence(state.model, seen, kind, table)
+        for stretch in stretches:
+            incident = state.incident
+            if stretch.fires or incident is None:
+                incident = Incident.begin(
+                    self.system, int(times[stretch.first]), evidence, stretch.first
+                )
+                sheet.alerts.append(incident.firing)
+            incident.add(evidence, stretch.first + stretch.fires, stretch.end)
+            if stretch.resolves:
+                sheet.alerts.append(incident.described(int(times[stretch.end])))
+            state.incident = None if stretch.resolves else incident

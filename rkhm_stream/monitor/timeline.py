@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rkhm_stream.readings import SECOND, Flags, Times
+from rkhm_stream.monitor.columns import Indices
+from rkhm_stream.readings import SECOND, Times
 
 GAP_STEPS = 10  # a longer pause is no jitter: the reading before it says little about the next
 CONFIRMATIONS = 3  # this many readings in a row that agree on another time are believed
@@ -16,6 +17,8 @@ KEPT_GAPS = 4
 RECENT_STEPS = 32
 REVIEW_EVERY = 256  # readings between estimates of the usual step
 BEFORE_ALL = -(2**63)
+SKIPPED = -1
+REASONS = ("duplicate", "late", "implausible")
 
 
 @dataclass
@@ -27,23 +30,28 @@ class Timeline:
     """
 
     count: int = 0
+    last_gap: int = 0  # the number of the first reading after it
     last: int | None = None
     step: int | None = None
     recent_steps: list[int] = field(default_factory=list)
     gaps: list[tuple[int, int]] = field(default_factory=list)
     doubted: list[int] = field(default_factory=list)
-    skipped: dict[str, int] = field(default_factory=dict)
+    skipped: dict[str, int] = field(default_factory=lambda: dict.fromkeys(REASONS, 0))
 
-    def admit(self, times: Times) -> tuple[Flags, Flags]:
-        """Return which readings are accepted, and which of those follow a gap."""
-        accepted, after_gap = np.ones(len(times), bool), np.zeros(len(times), bool)
+    def admit(self, times: Times) -> Indices:
+        """Return for each reading how many lie between it and the last gap, or SKIPPED."""
+        since_gap = np.empty(len(times), np.intp)
         row = 0
         while row < len(times):
-            regular = self._admit_regular(times[row:])
-            if not regular:
-                accepted[row], after_gap[row] = self._admit_one(int(times[row]))
+            unbroken = self.count - self.last_gap
+            if regular := self._admit_regular(times[row:]):
+                since_gap[row : row + regular] = np.arange(unbroken, unbroken + regular)
+            else:
+                accepted, gap = self._admit_one(int(times[row]))
+                since_gap[row] = 0 if gap else unbroken if accepted else SKIPPED
+                self.last_gap = self.count - 1 if gap else self.last_gap
             row += regular or 1
-        return accepted, after_gap
+        return since_gap
 
     def _admit_regular(self, times: Times) -> int:
         """Accept the leading readings that simply follow on, and return their number."""
@@ -54,7 +62,7 @@ class Timeline:
             return 0
         times = times[: self._until_review()]
         steps = times[1:] - times[:-1]
-        regular = (steps > 0) & (steps <= longest)
+        regular = (times[1:] > times[:-1]) & (steps > 0) & (steps <= longest)  # steps may overflow
         count = len(times) if regular.all() else int(regular.argmin()) + 1
         taken = [int(times[0]) - self.last, *steps[: count - 1][-RECENT_STEPS:].tolist()]
         self._advance(int(times[count - 1]), taken, count)
@@ -77,7 +85,7 @@ class Timeline:
             self._jump(self.last)
             return True, True
         reason = "implausible" if step > 0 else "late" if step else "duplicate"
-        self.skipped[reason] = self.skipped.get(reason, 0) + 1
+        self.skipped[reason] += 1
         return False, False
 
     @staticmethod

@@ -1,6 +1,7 @@
 """Every setting, with its default."""
 
 from msgspec import field
+from msgspec.structs import force_setattr, replace
 
 from rkhm_stream.settings.input import InputSettings
 from rkhm_stream.settings.kafka import KafkaSettings
@@ -16,3 +17,7 @@ class Settings(Section, frozen=True):
     input: InputSettings = field(default_factory=InputSettings)
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     service: ServiceSettings = field(default_factory=ServiceSettings)
+
+    def __post_init__(self) -> None:
+        if self.input.timezone is None:  # local times in a log are in the system's own zone
+            force_setattr(self, "input", replace(self.input, timezone=self.model.timezone))

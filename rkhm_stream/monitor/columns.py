@@ -1,0 +1,68 @@
+"""Operations on arrays that have a row for each reading and a column for each variable."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rkhm_stream.readings import Floats
+
+Indices = NDArray[np.intp]
+
+NEW = -1  # in a selection, a variable that had no column before
+LONGEST_BLOCK = 256
+LARGEST = 1e100  # a model sees no larger value, so that sums of squares stay finite
+
+
+def select(array: NDArray[Any], columns: Indices, fill: float = 0, axis: int = -1) -> NDArray[Any]:
+    """Return the chosen columns, with `fill` in those that are NEW."""
+    shape = list(array.shape)
+    shape[axis] = 1
+    return np.concatenate([array, np.full(shape, fill, array.dtype)], axis).take(columns, axis)
+
+
+def select_square(matrix: Floats, columns: Indices) -> Floats:
+    return select(select(matrix, columns), columns, axis=-2)
+
+
+def shifted(first: NDArray[Any], rows: NDArray[Any]) -> NDArray[Any]:
+    """Return each row's predecessor, `first` being the one before them all."""
+    return first[None] if len(rows) == 1 else np.concatenate([first[None], rows[:-1]])
+
+
+def held(first: Floats, rows: Floats) -> Floats:
+    """Return the rows with each NaN replaced by the last value above it, or by `first`."""
+    missing = np.isnan(rows)
+    if not missing.any():
+        return rows
+    source = np.maximum.accumulate(np.where(missing, 0, np.arange(1, len(rows) + 1)[:, None]))
+    return np.take_along_axis(np.concatenate([first[None], rows]), source, 0)
+
+
+def smoothed(first: Floats, rows: Floats, rate: float | tuple[float, ...]) -> Floats:
+    """Return the exponentially weighted average of at most a block of rows, from `first` on.
+
+    >>> smoothed(np.zeros(1), np.ones((3, 1)), 0.5).ravel()
+    array([0.5  , 0.75 , 0.875])
+    """
+    decay, gain = _powers(rate)
+    if len(rows) == 1:
+        return (rows * gain[0] + first) * decay[0]
+    total: Floats = np.cumsum(rows * gain[: len(rows)], axis=0)
+    total += first
+    total *= decay[: len(rows)]
+    return total
+
+
+@cache
+def _powers(rate: float | tuple[float, ...]) -> tuple[Floats, Floats]:
+    decay = (1 - np.array(rate)) ** np.arange(1.0, LONGEST_BLOCK + 1)[:, None]
+    return decay, np.array(rate) / decay
+
+
+def bounded(values: Floats, limit: float | Floats) -> Floats:
+    """Clip to plus and minus `limit`, at a fraction of the overhead of `np.clip`."""
+    return np.maximum(np.minimum(values, limit), -limit)
