@@ -74,6 +74,8 @@ def _refuse_clashes(targets: Mapping[str, str], inputs: Sequence[str]) -> None:
 
 @contextmanager
 def _draft(option: str, target: str) -> Iterator[IO[bytes]]:
+    if not target or target.endswith(("/", os.sep)):
+        raise InputError(f'{option} takes the name of a file, not "{target}".')
     with ExitStack() as stack:
         try:
             if is_standard_output(target):

@@ -88,6 +88,7 @@ def test_a_log_on_standard_input_is_never_overwritten(log):
         ("--config settings.yaml --alerts settings.yaml", "would overwrite the input"),
         ("--out same.jsonl --alerts same.jsonl", "would overwrite the file of --out"),
         ("--out nowhere/out.csv", "folder does not exist"),
+        ("--out results/", "takes the name of a file"),
         ("--report .", "cannot be written"),
         ("--out out.xlsx", "Use .csv or .jsonl"),
         ("--out out.csv --state log.csv", "this is a file"),
