@@ -20,8 +20,6 @@ class Termination:
 
     def __enter__(self) -> Termination:
         self._earlier = signal.signal(signal.SIGTERM, self._ask)
-        # Polars replaces the handler of Ctrl-C with one that cannot end a wait for a pipe.
-        signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -11,6 +11,8 @@ from itertools import count
 
 from tests.replay.logs import COMMAND, START, pump, read_csv, replay, save_csv
 
+PATIENCE = 60  # seconds, so that a hang fails soon
+
 
 @contextmanager
 def replay_of_an_open_pipe(folder):
@@ -34,7 +36,7 @@ def replay_of_an_open_pipe(folder):
 def test_sigterm_ends_the_log_so_that_files_and_state_cover_the_same_readings(tmp_path):
     with replay_of_an_open_pipe(tmp_path) as process:
         process.terminate()
-        assert process.wait() == 0
+        assert process.wait(PATIENCE) == 0
         assert "Stopped by SIGTERM" in process.stderr.read()
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out.csv", "state"]
     done = [verdict["time"] for verdict in read_csv(tmp_path / "out.csv")]
@@ -49,7 +51,7 @@ def test_sigterm_ends_the_log_so_that_files_and_state_cover_the_same_readings(tm
 def test_ctrl_c_gives_up_and_leaves_nothing(tmp_path):
     with replay_of_an_open_pipe(tmp_path) as process:
         process.send_signal(signal.SIGINT)
-        assert process.wait() == 1
+        assert process.wait(PATIENCE) == 1
     assert not list(tmp_path.iterdir())
 
 

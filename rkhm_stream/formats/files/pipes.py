@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import io
+import select
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
+
+WAKE_SECONDS = 0.2
 
 
 class Pipe:
@@ -23,12 +26,18 @@ class Pipe:
         self._kept.seek(position)
         if data := self._kept.read(size):
             return data
-        # read() would loop in C, where a signal that comes along with data goes unnoticed.
-        while len(data) < size and (more := self._stream.read1(size - len(data))):
+        while len(data) < size and (more := self._arrived(size - len(data))):
             data += more
         if self.keeps:
             self._kept.write(data)
         return data
+
+    def _arrived(self, size: int) -> bytes:
+        """Wait in short spells: a signal that comes just before a wait does not end it."""
+        with suppress(OSError, ValueError):  # not every stream can be watched
+            while not select.select([self._stream], [], [], WAKE_SECONDS)[0]:
+                pass
+        return self._stream.read1(size)
 
 
 class _Reader(io.RawIOBase):
