@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
 
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Verdicts
@@ -22,6 +24,7 @@ class Systems:
         self.monitors: dict[str, SystemMonitor] = {}
         self.findings = Findings()
         self._stored = stored
+        self._variables: set[str] = set()  # also those that a monitor has let expire
         self._settings, self._freeze_after = settings, freeze_after
         self._resume_at = {
             name: monitor.last_time + SECOND
@@ -39,12 +42,24 @@ class Systems:
             readings = replace(readings, times=readings.times + self._resume_at[name])
         verdicts = self.monitors[name].process(readings)
         self.findings.add(verdicts)
+        self._variables.update(verdicts.variables)
         return verdicts
 
     def warnings(self) -> list[str]:
+        return [*self._unmatched_patterns(), *self._unmatched_systems()]
+
+    def _unmatched_patterns(self) -> Iterator[str]:
+        names = self._variables
+        for pattern in self._settings.variables:
+            if pattern not in names and not any(fnmatchcase(name, pattern) for name in names):
+                nearest = get_close_matches(pattern, names, 1)
+                hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
+                yield f'No variable matches "{pattern}" under variables.{hint}'
+
+    def _unmatched_systems(self) -> Iterator[str]:
         unmatched = [name for name in self._stored if name not in self.monitors]
         if not unmatched:
-            return []
+            return
         text = (
             f"Nothing in this log matches {counted(len(unmatched), 'stored system')}, "
             f"kept unchanged: {listed(unmatched)}."
@@ -54,4 +69,4 @@ class Systems:
                 f" Learning afresh: {listed(fresh)}. If these are the same systems, "
                 "name them alike with input.system or input.default_system."
             )
-        return [text]
+        yield text

@@ -46,6 +46,23 @@ def test_what_was_left_unjudged_is_counted(tmp_path):
     assert "operator" in text
 
 
+def test_a_variable_that_stops_reporting_is_named(tmp_path):
+    rows = pump(1200, fault=())
+    text = summary_of(tmp_path, rows[:450] + [row | {"room": ""} for row in rows[450:]])
+    assert "Went silent: room." in text
+
+
+def test_a_pattern_that_matches_no_variable_gets_a_warning(tmp_path):
+    rows = [row | {"heat [C]": 1} for row in pump(20)]
+    patterns = ("flow", "pres*", "heat [C]", "Room", "level.*")
+    options = [f"--set=variables.{pattern}.direction=rise" for pattern in patterns]
+    warnings = replay(save_csv(tmp_path / "log.csv", rows), *options).stderr.splitlines()
+    assert warnings == [
+        'Warning: No variable matches "Room" under variables. Did you mean "room"?',
+        'Warning: No variable matches "level.*" under variables.',
+    ]
+
+
 def test_a_fleet_s_calm_systems_are_summed_up_behind_those_with_incidents(tmp_path):
     calm = interleaved(*(pump(20, system=f"new-{n}") for n in range(30)))
     text = summary_of(tmp_path, calm + pump(system="broken"))
