@@ -62,7 +62,12 @@ def listed(names: list[str], most: int = 5) -> str:
 
 
 def score_text(score: float) -> str:
-    return f"{score:.1f}" if score < 1000 else f"{score:.2g}"
+    """Keep a score near 1 apart from the threshold.
+
+    >>> [score_text(score) for score in (1.04, 12.34, 56_789.0)]
+    ['1.04', '12.3', '5.7e+04']
+    """
+    return f"{score:.{2 if score < 2 else 1}f}" if score < 1000 else f"{score:.2g}"
 
 
 def seen_against_expected(culprit: Culprit) -> str:

@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Alert, Culprit, Status, Verdicts
+from rkhm_stream.outputs.findings import Findings
+from rkhm_stream.outputs.report.file import ReportFile
 from rkhm_stream.outputs.wording import Clock
 from rkhm_stream.outputs.writer import Ending, Stretch
 from rkhm_stream.readings import SECOND
+from rkhm_stream.settings import Settings
 
 NOON = 1_714_564_800 * SECOND  # 2024-05-01T12:00:00Z
 
@@ -52,4 +56,16 @@ def written(path, writer_type, *batches):
             is_stretch = isinstance(batch, Stretch)
             writer.write(batch if is_stretch else Stretch([batch], [np.arange(len(batch))]))
         writer.finish(Ending(["log.csv"], {}, [], Clock("UTC")))
+    return path
+
+
+def reported(path, batches):
+    monitor, findings = SystemMonitor("pump", Settings()), Findings()
+    findings.begin(monitor)
+    with path.open("wb") as file:
+        report = ReportFile(file, findings)
+        for batch in batches:
+            findings.add(batch)
+            report.write(Stretch([batch], [np.arange(len(batch))]))
+        report.finish(Ending(["log.csv"], {"pump": monitor}, [], Clock("UTC")))
     return path

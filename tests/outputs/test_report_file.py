@@ -5,26 +5,13 @@ import re
 import numpy as np
 import pytest
 
-from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Culprit, ErrorMatrix
-from rkhm_stream.outputs.findings import Findings
-from rkhm_stream.outputs.report.file import ReportFile
-from rkhm_stream.outputs.wording import Clock
-from rkhm_stream.outputs.writer import Ending, Stretch
-from rkhm_stream.settings import Settings
-from tests.outputs.made_up import NOON, alert, verdicts
+from tests.outputs.made_up import NOON, alert, reported, verdicts
 
 
 def report_of(path, batches):
-    monitor, findings = SystemMonitor("pump", Settings()), Findings()
-    findings.begin(monitor)
-    with path.open("wb") as file:
-        report = ReportFile(file, findings)
-        for batch in batches:
-            findings.add(batch)
-            report.write(Stretch([batch], [np.arange(len(batch))]))
-        report.finish(Ending(["log.csv"], {"pump": monitor}, [], Clock("UTC")))
-    return json.loads(re.search(r'type="application/json">(.*)</script>', path.read_text())[1])
+    page = reported(path, batches).read_text()
+    return json.loads(re.search(r'type="application/json">(.*)</script>', page)[1])
 
 
 def test_a_million_readings_stay_under_ten_megabytes_and_lose_no_spike(tmp_path):

@@ -6,6 +6,7 @@ const COLOURS = {
   band: "rgba(107, 118, 132, 0.18)",
   alert: "#c2372b",
   incident: "rgba(214, 69, 55, 0.16)",
+  relation: "rgba(224, 160, 30, 0.22)",
   grid: "#eceff3",
   label: "#566170",
 };
@@ -81,13 +82,13 @@ function pointNear(plot, event, heightOf) {
   return best;
 }
 
-/** Shades spans of {started, ended}, each wide enough to be seen. */
+/** Shades spans of {kind, started, ended}, each wide enough to be seen. */
 function shadeIncidents(plot, clock, incidents) {
   const { left, top, width, height } = plot.bbox;
   const position = (time) => plot.valToPos(clock.place(time), "x", true);
   plot.ctx.save();
-  plot.ctx.fillStyle = COLOURS.incident;
-  for (const { started, ended } of incidents) {
+  for (const { kind, started, ended } of incidents) {
+    plot.ctx.fillStyle = kind === "relation" ? COLOURS.relation : COLOURS.incident;
     const from = Math.max(position(started) - uPlot.pxRatio, left);
     const end = ended === null ? Infinity : position(ended) + 2 * uPlot.pxRatio;
     const to = Math.min(end, left + width);
@@ -186,6 +187,6 @@ function bandChart(holder, clock, times, { value, expected, low, high }, inciden
 function key(...entries) {
   return element(
     "p.key",
-    entries.map(([kind, text]) => element("span", element(`i.${kind}`), text)),
+    entries.filter(Boolean).map(([kind, text]) => element("span", element(`i.${kind}`), text)),
   );
 }

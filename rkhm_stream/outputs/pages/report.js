@@ -3,12 +3,22 @@
 const CLOCK = clockOf(DATA.zone);
 const FIRST_INCIDENTS = 10; // the rest wait behind a button, so that the relations stay in reach
 const showSystems = systemList();
+const SHADES = { anomaly: ["incident", "incident"], relation: ["relation", "broken relation"] };
+
+function isRelation({ kind }) {
+  return kind === "relation";
+}
+
+/** Anomalies lead: the score of a broken relation is not one on the timeline. */
+function worstFirst(incidents) {
+  return incidents.toSorted((a, b) => isRelation(a) - isRelation(b) || b.score - a.score);
+}
 
 function systemRow({ name, scored, incidentCount, incidents }) {
   if (!scored) return { name, tone: "quiet", state: "Not scored", detail: "" };
   if (!incidentCount) return { name, tone: "ok", state: "No incidents", detail: "" };
-  const worst = Math.max(...incidents.map((incident) => incident.score));
-  const detail = incidents.length ? `worst score ${scoreText(worst)}` : "";
+  const [worst] = worstFirst(incidents);
+  const detail = worst ? `worst score ${scoreText(worst.score)}` : "";
   return { name, tone: "alert", state: counted(incidentCount, "incident"), detail };
 }
 
@@ -29,6 +39,8 @@ function drawCloseUp(body, incident, showOnTimeline) {
   fill(
     body,
     bullets(incident.explanation.slice(1)),
+    isRelation(incident) &&
+      note("Each may stay within its range: what changed is how they move together."),
     element("div.buttons", button("Show on the timeline", showOnTimeline)),
     !closeUp && note("To keep this file small, only the worst incidents have charts."),
     element("div.figures", figures),
@@ -37,7 +49,7 @@ function drawCloseUp(body, incident, showOnTimeline) {
         ["seen", "seen"],
         ["expected", "expected"],
         ["band", "expected range"],
-        ["incident", "incident"],
+        SHADES[incident.kind],
       ),
     thinned(closeUp?.stride),
     closeUp?.errors && [element("h4", "Error matrix"), errorMap(closeUp.errors)],
@@ -47,14 +59,14 @@ function drawCloseUp(body, incident, showOnTimeline) {
 
 function incidentEntry(incident, showOnTimeline) {
   const body = element("div.body");
-  const kind = incident.kind === "relation" ? "broken relation, " : "";
+  const [tone, kind] = isRelation(incident) ? ["warning", "Broken relation: "] : ["alert", ""];
   const entry = element(
     "details.incident",
     element(
       "summary",
       element("b", incident.explanation[0]),
-      badge(kind ? "warning" : "alert", `${kind}score ${scoreText(incident.score)}`),
-      note(incident.when),
+      badge(tone, `score ${scoreText(incident.score)}`),
+      note(kind + incident.when),
     ),
     body,
   );
@@ -69,10 +81,7 @@ function incidentsCard({ incidents, incidentCount, mostBlamed }, showOnTimeline)
   const entries = new Map(
     incidents.map((one) => [one, incidentEntry(one, () => showOnTimeline(one))]),
   );
-  const orders = {
-    "Worst first": incidents.toSorted((a, b) => b.score - a.score),
-    "By time": incidents,
-  };
+  const orders = { "Worst first": worstFirst(incidents), "By time": incidents };
   const [tabs, list] = [element("div.buttons"), element("div")];
   let order = "Worst first";
   const arrange = (count) => {
@@ -112,7 +121,7 @@ function incidentAt(plot, event, incidents) {
   const near = incidents.filter(
     ({ started, ended }) => CLOCK.place(started) <= to && CLOCK.place(ended ?? Infinity) >= from,
   );
-  return near.toSorted((a, b) => b.score - a.score)[0];
+  return worstFirst(near)[0];
 }
 
 function drawFindings(system, place) {
@@ -124,7 +133,12 @@ function drawFindings(system, place) {
     "A score above 1 is anomalous. Drag across a chart to zoom; click an incident to open it.",
     controls,
     scoreHolder,
-    key(["seen", "score"], ["threshold", "threshold"], ["incident", "incident"]),
+    key(
+      ["seen", "score"],
+      ["threshold", "threshold"],
+      SHADES.anomaly,
+      system.incidents.some(isRelation) && SHADES.relation,
+    ),
     thinned(system.score.stride),
     element("h3", "Which variables were off"),
     blameHolder,

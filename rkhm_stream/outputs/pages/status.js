@@ -59,12 +59,14 @@ function gauge({ value, low, high }) {
   return element("div.gauge", dot);
 }
 
-function variablesCard({ variables, verdict, silent }) {
+function variablesCard({ variables, verdict, silent, alerts }) {
   const nothing = { value: null, low: null, high: null, score: null };
   const latest = new Map(Object.entries(verdict?.variables ?? {}));
   const rows = variables.map((name) => ({ ...nothing, ...latest.get(name), name }));
-  // Only variables that are off move up, so that calm rows stay where the eye left them.
-  const rank = ({ name, score }) => (score > 1 ? score : silent.includes(name) ? 1 : 0);
+  const blamed = alerts.flatMap((alert) => alert.variables.map(({ name }) => name));
+  const notable = new Set([...blamed, ...silent]);
+  // Only variables of note move up, so that calm rows stay where the eye left them.
+  const rank = ({ name, score }) => (score > 1 ? score : notable.has(name) ? 1 : 0);
   rows.sort((a, b) => rank(b) - rank(a));
   const line = (row) =>
     element(

@@ -2,9 +2,11 @@ import gzip
 import re
 from itertools import islice
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from tests.outputs.made_up import alert, reported, verdicts
 from tests.replay.logs import interleaved, pump, replay, save_csv, save_lines
 
 NAMES = ["</script><script>throw 1</script>", "\"'<img src=x>&amp;$data", "two\nlines", "=1+1"]
@@ -66,6 +68,17 @@ def test_a_click_on_the_timeline_opens_that_incident(tmp_path, report_of):
     page.mouse.down()
     page.mouse.up()
     expect(page.locator("details[open]")).to_contain_text("flow was")
+
+
+def test_a_broken_relation_is_told_apart_and_listed_behind_anomalies(tmp_path, visit):
+    broken = {"kind": "relation", "score": 9.0, "summary": "flow no longer moves with pressure"}
+    alerts = alert(10, **broken), alert(10, 20, **broken), alert(30), alert(30, 40)
+    report = reported(tmp_path / "report.html", [verdicts(np.ones((99, 2)), alerts=alerts)])
+    page = visit(report.as_uri())
+    expect(page.locator("summary b")).to_contain_text(["flow was", "no longer moves"])
+    expect(page.locator(".key").first).to_contain_text("broken relation")
+    page.get_by_text("no longer moves").click()
+    expect(page.get_by_text("what changed is how they move together")).to_be_visible()
 
 
 def test_names_stay_text(tmp_path, report_of):

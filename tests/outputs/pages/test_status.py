@@ -7,7 +7,8 @@ from rkhm_stream.outputs.live.fleet import Fleet
 from rkhm_stream.outputs.live.http import serve
 from rkhm_stream.readings import SECOND, Readings
 from rkhm_stream.settings import Settings
-from tests.outputs.made_up import NOON
+from tests.outputs import made_up
+from tests.outputs.live.watching import monitor_after
 from tests.replay.logs import pump
 
 VARIABLES = ("flow", "pressure", "room")
@@ -27,7 +28,7 @@ def watch(service, system, count, variables=VARIABLES, monitor=None):
     rows = np.arange(monitor.count, count)
     values = np.array([[row[name] for name in VARIABLES] for row in pump()])[rows]
     values = np.tile(values, len(variables))[:, : len(variables)]
-    readings = Readings(system, tuple(variables), NOON + rows * SECOND, values)
+    readings = Readings(system, tuple(variables), made_up.NOON + rows * SECOND, values)
     service.fleet.record(monitor, monitor.process(readings))
     service.fleet.heartbeat(idle=True)
     return monitor
@@ -74,6 +75,15 @@ def test_names_stay_text_and_each_opens_its_own_system(service, visit):
         expect(page.locator("h2")).to_have_text(f"{name}Anomaly")
     expect(page.locator("tr.off th").first).to_have_text(names[0])
     expect(page.locator("img")).to_have_count(0)
+
+
+def test_an_open_alert_s_culprit_stays_on_top_once_its_score_has_fallen(service, visit):
+    names = [f"sensor {n}" for n in range(20)]
+    calm = made_up.verdicts([range(20)], names)
+    blamed = made_up.alert(variable=names[-1])
+    service.fleet.record(monitor_after(calm, open_alerts=(blamed,)), calm)
+    service.fleet.heartbeat(idle=True)
+    expect(visit(service.url).locator(".variables tbody th").first).to_have_text(names[-1])
 
 
 def test_a_phone_can_search_a_fleet_and_list_38_variables(service, visit):
