@@ -8,8 +8,10 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from rkhm_stream import InputError, Monitor
+from rkhm_stream.monitor.system import SystemMonitor
 
 NAMES = ["flow", "level", "heat"]
 NOON = "2024-05-01T12:00:00Z"
@@ -119,6 +121,19 @@ def test_the_input_settings_apply_from_a_file_or_a_dict(tmp_path):
         reading = {"flow": 2, "heat": -200, "label": 1}
         verdict = Monitor(settings=settings).observe(reading, np.datetime64("2024-05-01T14:00"))
         assert (verdict["time"], list(verdict["variables"])) == (NOON, ["flow"])
+
+
+def test_it_works_on_one_blas_thread_and_gives_the_others_back(monkeypatch):
+    def threads():
+        return min(pool["num_threads"] for pool in threadpool_info())
+
+    during, process = [], SystemMonitor.process
+    monkeypatch.setattr(
+        SystemMonitor, "process", lambda *a: during.append(threads()) or process(*a)
+    )
+    with threadpool_limits(2):
+        Monitor().observe({"flow": 2})
+        assert (during, threads()) == ([1], 2)
 
 
 def test_a_column_of_text_is_left_out_with_a_warning():
