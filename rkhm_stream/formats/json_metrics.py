@@ -3,7 +3,13 @@
 from __future__ import annotations
 
 from rkhm_stream.formats.json_readings import Object, number
-from rkhm_stream.formats.limits import RejectedRecord, check_fields, check_name, quoted
+from rkhm_stream.formats.limits import (
+    RejectedRecord,
+    check_fields,
+    check_name,
+    not_a_number,
+    quoted,
+)
 from rkhm_stream.formats.line_protocol import field_name
 from rkhm_stream.formats.points import Point, PointMaker
 
@@ -63,9 +69,7 @@ def _sample(
 def _value(name: str, value: object, maker: PointMaker) -> float:
     found = number(name, value, maker, strict=True)
     if found is None:
-        raise RejectedRecord(
-            "bad_value", f"{quoted(name)} holds {quoted(value)}, which is not a number"
-        )
+        raise not_a_number(name, value)
     return found
 
 

@@ -13,6 +13,7 @@ from rkhm_stream.formats.limits import (
     RejectedRecord,
     check_fields,
     check_name,
+    not_a_number,
     quoted,
 )
 from rkhm_stream.formats.points import CACHED_CHARACTERS, Point, PointMaker
@@ -66,9 +67,7 @@ def number(name: str, value: object, maker: PointMaker, strict: bool) -> float |
         except ValueError:
             pass
     if strict and isinstance(value, str) and any(map(str.isdigit, value)):
-        raise RejectedRecord(
-            "bad_value", f"{quoted(name)} holds {quoted(value)}, which is not a number"
-        )
+        raise not_a_number(name, value)
     maker.leave_out(name)
     return None
 

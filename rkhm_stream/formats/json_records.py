@@ -38,9 +38,9 @@ class JsonRecords:
             else:
                 if reading.values:
                     return [self._maker.point(reading.system or key, reading.time, reading.values)]
-        return self.points(_parsed(data), key)
+        return self._points(_parsed(data), key)
 
-    def points(self, document: Any, key: str) -> list[Point]:
+    def _points(self, document: Any, key: str) -> list[Point]:
         """Return the points of a parsed record, which may be a batch of records."""
         _check_nesting(document)
         if isinstance(document, dict) and _is_batch(document.get("metrics")):
@@ -65,7 +65,7 @@ class JsonRecords:
         return [reading_point(record, key, self._maker)]
 
 
-def too_deep() -> RejectedRecord:
+def _too_deep() -> RejectedRecord:
     return RejectedRecord("too_deep", f"the JSON is nested over {MAX_NESTING} levels deep")
 
 
@@ -84,7 +84,7 @@ def _parsed(data: bytes | str) -> Any:
             text = as_text(data)
         return _parsed_leniently(text)
     except RecursionError:
-        raise too_deep() from None
+        raise _too_deep() from None
 
 
 def _parsed_leniently(text: str) -> Any:
@@ -114,4 +114,4 @@ def _check_nesting(document: Any) -> None:
         level = [item for items in members for item in items if type(item) in (dict, list)]
         if not level:
             return
-    raise too_deep()
+    raise _too_deep()

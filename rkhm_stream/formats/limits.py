@@ -26,8 +26,6 @@ Reason = Literal[
 ]
 REASONS: tuple[str, ...] = get_args(Reason)
 
-VARIABLES_CURE = "Leave some out with input.ignore, or split the system with input.system."
-
 
 class RejectedRecord(ValueError):
     """A record that cannot be used. `reason` labels a metric; `detail` is for a person."""
@@ -69,8 +67,14 @@ def check_fields(count: int) -> None:
         raise RejectedRecord("too_many_variables", f"the record has over {MAX_FIELDS:,} fields")
 
 
+def not_a_number(name: str, value: object) -> RejectedRecord:
+    detail = f"{quoted(name)} holds {quoted(value)}, which is not a number"
+    return RejectedRecord("bad_value", detail)
+
+
 def too_many_variables(system: str) -> RejectedRecord:
     return RejectedRecord(
         "too_many_variables",
-        f"system {quoted(system)} has over {MAX_VARIABLES:,} variables. {VARIABLES_CURE}",
+        f"system {quoted(system)} has over {MAX_VARIABLES:,} variables. "
+        "Leave some out with input.ignore, or split the system with input.system.",
     )

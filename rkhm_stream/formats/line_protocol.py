@@ -4,7 +4,13 @@ from __future__ import annotations
 
 import re
 
-from rkhm_stream.formats.limits import RejectedRecord, check_fields, check_name, quoted
+from rkhm_stream.formats.limits import (
+    RejectedRecord,
+    check_fields,
+    check_name,
+    not_a_number,
+    quoted,
+)
 from rkhm_stream.formats.points import Point, PointMaker
 
 # Possessive repeats keep a long bad line from costing more than one pass.
@@ -56,9 +62,7 @@ def _point(line: str, key: str, maker: PointMaker) -> Point:
         elif value.startswith('"') or value in _BOOLEANS:
             maker.leave_out(name)
         else:
-            raise RejectedRecord(
-                "bad_value", f"{quoted(name)} holds {quoted(value)}, which is not a number"
-            )
+            raise not_a_number(name, value)
     return maker.tagged(key, tags, time and int(time), fields)
 
 
