@@ -86,9 +86,10 @@ def seen_against_expected(culprit: Culprit) -> str:
             for x in (culprit.value, culprit.expected)
         )
         return f"{culprit.name} was {value}, expected {expected}"
-    # Without this, a value inside its band would read as a false alarm.
-    inside = ", but its pattern was unusual" if culprit.low <= culprit.value <= culprit.high else ""
-    return f"{culprit.name} was {value}, expected {low} to {high}{inside}"
+    # Without the remark, a value inside its band, as rounded, would read as a false alarm.
+    inside = culprit.low <= culprit.value <= culprit.high or value in (low, high)
+    remark = ", but its pattern was unusual" if inside else ""
+    return f"{culprit.name} was {value}, expected {low} to {high}{remark}"
 
 
 def strongest_relations(relations: Relations, count: int = 5) -> list[str]:

@@ -25,6 +25,7 @@ def test_relations_say_who_follows_whom_and_leave_out_chance():
         (1e300, 31, 33, "1e+300, expected 32"),
         (0.024331, -2e-14, 2e-14, "0.0243, expected 0"),
         (32, 31, 33, "32, expected 31 to 33, but its pattern was unusual"),
+        (33.01, 31, 33, "33, expected 31 to 33, but its pattern was unusual"),
         (5, np.nan, np.nan, "5"),
     ],
 )

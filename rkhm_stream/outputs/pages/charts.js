@@ -130,7 +130,7 @@ function scoreChart(holder, clock, { times, scores }, incidents, labelWidth = 50
     range: (_plot, _low, high) => [0, Math.max(compress(1.5), (high ?? 0) * 1.05)],
     yAxis: {
       size: labelWidth,
-      splits: (_plot, _axis, _low, top) => marks(top).map(compress),
+      splits: (_plot, _axis, _low, top) => marks(top).map(compress).filter((y) => y <= top),
       values: (_plot, splits) => splits.map(label),
     },
     series: [{}, line(COLOURS.line)],
