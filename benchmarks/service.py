@@ -1,4 +1,4 @@
-"""The service's speed, delay and size on the embedded broker: `python -m benchmarks.service`."""
+"""The service's speed, delay and size on a local broker: `python -m benchmarks.service`."""
 
 from __future__ import annotations
 
@@ -8,19 +8,20 @@ import tempfile
 import time
 import uuid
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import click
 import numpy as np
-from kafka import KafkaConsumer, TopicPartition
 
 from benchmarks import service_rig as rig
-from rkhm_stream.demo.broker import embedded_broker
+from benchmarks.service_broker import tansu_broker
 from rkhm_stream.monitor.system import SystemMonitor
-from rkhm_stream.readings import SECOND, Readings
+from rkhm_stream.readings import SECOND, Floats, Readings
 from rkhm_stream.settings import Settings
 from rkhm_stream.state.folder import save_monitors
 
@@ -31,46 +32,53 @@ MATURE_READINGS = 10_000  # a model has stopped growing by then
 DELAY_SAMPLES = 300
 
 
-def bare_rate(topic: rig.Topic, records: int) -> float:
+def bare_rate(topic: rig.Topic) -> float:
     """Records a second of a kafka-python loop that only parses the JSON."""
-    with KafkaConsumer(bootstrap_servers=topic.brokers, fetch_max_wait_ms=10) as consumer:
-        consumer.assign([TopicPartition(topic.name, n) for n in range(rig.PARTITIONS)])
-        consumer.seek_to_beginning()
-        count, started = 0, time.perf_counter()
-        while count < records:
-            for batch in consumer.poll(1000, 5000).values():
-                for record in batch:
-                    json.loads(record.value)
-                count += len(batch)
-        return records / (time.perf_counter() - started)
+    polls = rig.read_all(topic.brokers, topic.name)
+    next(polls)  # as for a member, the clock starts after the first records
+    count, started = 0, time.perf_counter()
+    for records in polls:
+        for record in records:
+            json.loads(record.value)
+        count += len(records)
+    return count / (time.perf_counter() - started)
 
 
-def service_rate(topic: rig.Topic, steps: int, folder: Path, members: int, *options: str) -> float:
-    """Records a second, from the first assignment until the last verdict can be scraped."""
-    group = uuid.uuid4().hex
+def service_rate(topic: rig.Topic, total: int, folder: Path, members: int, *options: str) -> float:
+    """Records a second, from when every member has scored some until each system has `total`."""
+    group, records = uuid.uuid4().hex, total * len(topic.systems)
     with ExitStack() as stack:
         running = [
             stack.enter_context(rig.member(topic, group, folder, *options)) for _ in range(members)
         ]
-        rig.wait_until(lambda: any(member.has_partitions() for member in running), 0.01)
-        started = time.perf_counter()
-        for system in topic.systems[-rig.PARTITIONS :]:
-            rig.wait_until(lambda s=system: any(m.readings(s) == steps for m in running), 0.1)
-        return steps * len(topic.systems) / (time.perf_counter() - started)
+
+        def scored() -> int:
+            return sum(sum(member.counts()) for member in running)
+
+        share = len(topic.systems) // members
+        rig.wait_until(lambda: all(sum(map(bool, m.counts())) == share for m in running))
+        before, started = scored(), time.perf_counter()
+        rig.wait_until(lambda: scored() == records, 0.2)
+        return (records - before) / (time.perf_counter() - started)
 
 
-def throughput(topic: rig.Topic, steps: int, folder: Path) -> Figures:
-    bare = bare_rate(topic, steps * len(topic.systems))
-    one = service_rate(topic, steps, folder, 1)
-    often = service_rate(topic, steps, folder, 1, "--set=kafka.checkpoint_seconds=10")
+def throughput(brokers: str, folder: Path, steps: int) -> Figures:
+    """A backlog of interleaved systems. New ones cost more, as their models are refitted often."""
+    topic, series = rig.Topic(brokers, BUSY_SYSTEMS), rig.simulate(MATURE_READINGS + steps)
+    topic.fill(range(MATURE_READINGS, len(series)), series)
+    seeded = seed_folder(topic, series, folder)
+    bare = bare_rate(topic)
+    one = service_rate(topic, len(series), folder, 1, seeded)
     yield "bare loop, records/s", bare
     yield "one member, records/s", one
     yield "one member / bare loop", one / bare
-    yield "the same with a checkpoint every 10 s", often / bare
-    yield "two members / one", service_rate(topic, steps, folder, 2) / one
+    often = service_rate(topic, len(series), folder, 1, seeded, "--set=kafka.checkpoint_seconds=5")
+    yield "the same with a checkpoint every 5 s", often / bare
+    yield "the same on systems that are new", service_rate(topic, steps, folder, 1) / bare
+    yield "two members / one", service_rate(topic, len(series), folder, 2, seeded) / one
 
 
-def seed_folder(topic: rig.Topic, series: np.ndarray, folder: Path) -> str:
+def seed_folder(topic: rig.Topic, series: Floats, folder: Path) -> str:
     """Give every system the same mature model, which would take long to teach through Kafka."""
     monitor = SystemMonitor("mature", Settings())
     times = (rig.START + np.arange(MATURE_READINGS)) * SECOND
@@ -81,10 +89,10 @@ def seed_folder(topic: rig.Topic, series: np.ndarray, folder: Path) -> str:
 
 def delay(brokers: str, folder: Path) -> Figures:
     """From `send` until the count that /metrics reads has risen, at 200 records a second."""
-    topic, series = rig.Topic(brokers, BUSY_SYSTEMS), rig.simulate(MATURE_READINGS + 100, 0)
+    topic, series = rig.Topic(brokers, BUSY_SYSTEMS), rig.simulate(MATURE_READINGS + 100)
     with rig.member(topic, uuid.uuid4().hex, folder, seed_folder(topic, series, folder)) as member:
         first = MATURE_READINGS + 5
-        topic.fill(range(MATURE_READINGS, first), [series])
+        topic.fill(range(MATURE_READINGS, first), series)
         rig.wait_until(lambda: member.readings(topic.systems[-1]) == first)
 
         def seconds_until_shown(system: int, step: int, sent: float) -> float:
@@ -107,22 +115,23 @@ def delay(brokers: str, folder: Path) -> Figures:
 
 def size(brokers: str, folder: Path, systems: int) -> Figures:
     """A member that restores mature systems, works off a backlog and is scraped meanwhile."""
-    topic, series = rig.Topic(brokers, systems), rig.simulate(MATURE_READINGS + 200, 0)
+    topic, series = rig.Topic(brokers, systems), rig.simulate(MATURE_READINGS + 200)
     group, saved, last = uuid.uuid4().hex, MATURE_READINGS + 3, topic.systems[-rig.PARTITIONS :]
     with rig.member(topic, uuid.uuid4().hex, folder) as empty:
         rig.wait_until(lambda: empty.get("/-/ready"))
         baseline = empty.metric("process_resident_memory_bytes")
-    topic.fill(range(MATURE_READINGS, saved), [series])
+    topic.fill(range(MATURE_READINGS, saved), series)
     with rig.member(topic, group, folder, seed_folder(topic, series, folder)) as seeded:
         rig.wait_until(lambda: all(seeded.readings(system) == saved for system in last))
         stopping = time.perf_counter()
     yield f"checkpoint and stop of {systems} systems, s", time.perf_counter() - stopping
-    each = rig.stored_bytes(brokers, f"{group}.state") / systems
+    stored = chain.from_iterable(rig.read_all(brokers, f"{group}.state"))
+    each = sum(len(record.key) + len(record.value or b"") for record in stored) / systems
     yield "checkpoint of a system, kB", each / 1e3
     checkpoints = 86_400 / Settings().kafka.checkpoint_seconds
     yield "checkpoint traffic of a system, MB a day", each * checkpoints / 1e6
 
-    topic.fill(range(saved, len(series)), [series])
+    topic.fill(range(saved, len(series)), series)
     with rig.member(topic, group, folder) as member:
         rig.wait_until(member.has_partitions, 0.01)
         started = time.perf_counter()
@@ -154,28 +163,23 @@ def _scrape(member: rig.Member) -> tuple[float, float]:
 @click.option("--readings", default=2000, show_default=True, help="Of each system, in throughput.")
 @click.option("--systems", default=1000, show_default=True, help="In size.")
 def main(parts: tuple[str, ...], runs: int, readings: int, systems: int) -> None:
+    measures: dict[str, Callable[[str, Path], Figures]] = {
+        "throughput": partial(throughput, steps=readings),
+        "delay": delay,
+        "size": partial(size, systems=systems),
+    }
     figures = defaultdict(list)
-    for part in parts or ("throughput", "delay", "size"):
+    for part in parts or measures:
         for _ in range(runs):
             # A broker of its own, so that no run pays for the records of another.
-            with tempfile.TemporaryDirectory() as name, embedded_broker(Path(name)) as broker:
-                for label, value in _measure(part, broker.address, Path(name), readings, systems):
+            with tempfile.TemporaryDirectory() as name, tansu_broker(Path(name)) as broker:
+                for label, value in measures[part](broker.address, Path(name)):
                     figures[label].append(value)
     click.echo(f"| Figure | Median of {runs} | Least | Most |\n| --- | --- | --- | --- |")
     for label, values in figures.items():
         cells = (statistics.median(values), min(values), max(values))
         rounded = (float(f"{cell:.3g}") for cell in cells)
         click.echo(" | ".join([f"| {label}", *(f"{cell:,g}" for cell in rounded)]) + " |")
-
-
-def _measure(part: str, brokers: str, folder: Path, readings: int, systems: int) -> Figures:
-    if part == "delay":
-        return delay(brokers, folder)
-    if part == "size":
-        return size(brokers, folder, systems)
-    topic = rig.Topic(brokers, BUSY_SYSTEMS)
-    topic.fill(range(readings), [rig.simulate(readings, seed) for seed in range(BUSY_SYSTEMS)])
-    return throughput(topic, readings, folder)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
@@ -23,22 +24,25 @@ from rkhm_stream.readings import Floats
 VARIABLES = tuple(f"sensor_{number}" for number in range(10))
 PARTITIONS = 4
 START = 1_714_564_800
+PATIENCE_SECONDS = 300
+QUICK_JOIN = "--set=kafka.client.session_timeout_ms=6000"  # Tansu's first join takes this long
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-def simulate(steps: int, seed: int) -> Floats:
+def simulate(steps: int) -> Floats:
     """Ten variables that follow three slow drivers."""
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(0)
     drivers = lfilter([0.3], [1, -0.95], random.normal(size=(steps, 3)), axis=0)
     values = drivers @ random.normal(size=(3, len(VARIABLES)))
-    return np.round(50 + values + 0.1 * random.normal(size=values.shape), 3)
+    noisy: Floats = 50 + values + 0.1 * random.normal(size=values.shape)
+    return noisy.round(3)
 
 
 def wait_until(condition: Callable[[], object], pause: float = 0.05) -> None:
-    deadline = time.monotonic() + 900
+    deadline = time.monotonic() + PATIENCE_SECONDS
     while not condition():
         if time.monotonic() > deadline:
-            raise TimeoutError("the service did not get there in 15 minutes")
+            raise TimeoutError(f"nothing came of {PATIENCE_SECONDS} s of waiting")
         time.sleep(pause)
 
 
@@ -55,25 +59,29 @@ class Topic:
         record = json.dumps({"system": name, "time": START + step, "values": named})
         self.producer.send(self.name, record.encode(), name.encode(), partition=system % PARTITIONS)
 
-    def fill(self, steps: Iterable[int], series: list[Floats]) -> None:
+    def fill(self, steps: Iterable[int], series: Floats) -> None:
+        """Send every system the same readings."""
         for step in steps:
             for system in range(len(self.systems)):
-                self.send(system, step, series[system % len(series)][step])
+                self.send(system, step, series[step])
             if step % 50 == 0:
                 self.producer.flush()
         self.producer.flush()
 
 
-def stored_bytes(brokers: str, topic: str) -> int:
-    with KafkaConsumer(bootstrap_servers=brokers) as consumer:
+def read_all(brokers: str, topic: str) -> Iterator[list[Any]]:
+    """Yield the records that a topic holds, a poll at a time."""
+    with KafkaConsumer(bootstrap_servers=brokers, fetch_max_wait_ms=10) as consumer:
         parts = [TopicPartition(topic, n) for n in consumer.partitions_for_topic(topic)]
         consumer.assign(parts)
         consumer.seek_to_beginning()
-        ends, total = consumer.end_offsets(parts), 0
-        while any(consumer.position(part) < ends[part] for part in parts):
-            for records in consumer.poll(200).values():
-                total += sum(len(record.key) + len(record.value or b"") for record in records)
-    return total
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while any(
+            (end := consumer.highwater(p)) is None or consumer.position(p) < end for p in parts
+        ):
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"{topic} was not read in {PATIENCE_SECONDS} s")
+            yield from consumer.poll(200, 5000).values()
 
 
 @dataclass(frozen=True)
@@ -95,6 +103,11 @@ class Member:
         answer = self.get(f"/api/systems/{system}")
         return int(json.loads(answer)["readings"]) if answer else 0
 
+    def counts(self) -> list[int]:
+        """The readings of each system that the member shows."""
+        answer = self.get("/api/systems")
+        return [system["readings"] for system in json.loads(answer)["systems"]] if answer else []
+
     def metric(self, name: str) -> float:
         lines = (self.get("/metrics") or b"").decode().splitlines()
         return next(float(line.split()[1]) for line in lines if line.startswith(f"{name} "))
@@ -108,7 +121,8 @@ def member(topic: Topic, group: str, folder: Path, *options: str) -> Iterator[Me
     port = free_port()
     log = folder / f"member-{port}.log"
     command = [sys.executable, "-m", "rkhm_stream", "run", "--listen", f"{LOOPBACK}:{port}"]
-    command += ["--brokers", topic.brokers, "--topic", topic.name, "--group", group, *options]
+    command += ["--brokers", topic.brokers, "--topic", topic.name, "--group", group]
+    command += [QUICK_JOIN, *options]
     with log.open("wb") as output, subprocess.Popen(command, stderr=output) as process:
         try:
             yield Member(process, port, log)

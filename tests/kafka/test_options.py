@@ -3,12 +3,13 @@ import threading
 import pytest
 from kafka.errors import TopicAuthorizationFailedError, UnsupportedCodecError
 
+from rkhm_stream.demo.broker import free_port
 from rkhm_stream.errors import InputError
 from rkhm_stream.kafka.client_options import client_options
 from rkhm_stream.kafka.clients import Clients, Unreachable
 from rkhm_stream.kafka.topics import Target, Topics, create_missing
 from rkhm_stream.settings.kafka import KafkaSettings
-from tests.brokers import free_port, wait_for
+from tests.brokers import wait_for
 
 SASL = {"security_protocol": "SASL_SSL", "sasl_mechanism": "PLAIN", "sasl_plain_username": "me"}
 
