@@ -23,6 +23,7 @@ from rkhm_stream.kafka.topics import (
     describe,
     retention_problem,
 )
+from rkhm_stream.outputs.wording import counted, listed
 from rkhm_stream.settings import Settings
 
 SAMPLE_RECORDS = 500
@@ -38,7 +39,7 @@ def check(target: Target, settings: Settings, seed_state: Path | None) -> Iterat
     clients = Clients(target.brokers, settings.kafka)
     yield "The settings are valid."
     if seeds := Seeds(seed_state, settings):
-        yield f"{seed_state} holds {len(seeds)} systems."
+        yield f"{seed_state} holds {counted(len(seeds), 'system')}."
     with connect(clients, topics, settings) as connection:
         admin = connection.admin
         yield f"Kafka at {target.brokers} answers."
@@ -46,7 +47,8 @@ def check(target: Target, settings: Settings, seed_state: Path | None) -> Iterat
         if facts is None:
             hint = _nearest(topics.readings, admin.list_topics())
             raise InputError(f'The topic "{topics.readings}" does not exist.{hint}')
-        yield f"{topics.readings} has {facts.partitions} partitions: work for as many members."
+        partitions = counted(facts.partitions, "partition")
+        yield f"{topics.readings} has {partitions}: work for as many members."
         yield _sample(connection, target.group, facts.partitions, settings)
         missing = create_missing(admin, topics, facts.partitions, rehearse=True)
         for name in topics.written:
@@ -54,7 +56,8 @@ def check(target: Target, settings: Settings, seed_state: Path | None) -> Iterat
         if topics.state not in missing:
             connection.ledger.sync()
             stored = filter(None, map(connection.store.load, range(facts.partitions)))
-            yield f"The state opens, with {sum(len(a.monitors) for _, a in stored)} systems."
+            systems = sum(len(archive.monitors) for _, archive in stored)
+            yield f"The state opens, with {counted(systems, 'system')}."
             if problem := retention_problem(admin, topics.state):
                 raise InputError(problem)
 
@@ -107,12 +110,13 @@ def _sample(connection: Connection, group: str, partitions: int, settings: Setti
         except RejectedRecord as rejection:
             place = f"{topic}[{record.partition}] at offset {record.offset}"
             faults.append(f"{place}: {rejection.detail.rstrip('.')}.")
+    sampled = counted(len(records), "record")
     if len(faults) == len(records):
-        raise InputError(f"None of the first {len(records)} records can be read. {faults[0]}")
+        raise InputError(f"None of the {sampled} sampled can be read. {faults[0]}")
     decoder.close_idle()
     systems = [readings.system for readings in decoder.take()]
-    found = f"{len(records) - len(faults)} of the first {len(records)} records can be read"
-    return " ".join([f"{found}, of systems such as {systems[:3]}.", *faults[:1]])
+    found = f"{len(records) - len(faults)} of the {sampled} sampled can be read"
+    return " ".join([f"{found}, about {listed(systems, 3) or 'no system'}.", *faults[:1]])
 
 
 def _nearest(name: str, known: list[str]) -> str:

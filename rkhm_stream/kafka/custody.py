@@ -12,6 +12,7 @@ from rkhm_stream.kafka.group import Group
 from rkhm_stream.kafka.partition import Partition
 from rkhm_stream.kafka.progress import EventKind, Mark
 from rkhm_stream.kafka.systems import Surroundings
+from rkhm_stream.outputs.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -71,8 +72,8 @@ class Custody:
             partition.saved_at = min(manifest.written, time.time())
             self._health.set_checkpoint(self._topic, number, partition.saved_at)
             log.info(
-                "Restored %d systems of %s at offset %d.",
-                len(archive.monitors),
+                "Restored %s of %s at offset %d.",
+                counted(len(archive.monitors), "system"),
                 self._place(partition),
                 manifest.mark.offset,
             )

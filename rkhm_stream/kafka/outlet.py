@@ -15,7 +15,7 @@ from rkhm_stream.formats.records import REASONS, RejectedRecord
 from rkhm_stream.kafka.sender import Sender
 from rkhm_stream.kafka.topics import Topics
 from rkhm_stream.monitor.verdicts import Alert, Verdicts
-from rkhm_stream.outputs.live.member import Member as Health
+from rkhm_stream.outputs.live.member import MemberHealth
 from rkhm_stream.outputs.messages import alert_message, verdict_lines
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ REPEAT_SECONDS = 600  # a broken producer sends thousands of records with the sa
 
 
 class Outlet:
-    def __init__(self, sender: Sender, topics: Topics, health: Health) -> None:
+    def __init__(self, sender: Sender, topics: Topics, health: MemberHealth) -> None:
         self._sender, self._topics, self._health = sender, topics, health
         self._said: dict[str, float] = {}
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import logging
 
-from rkhm_stream.outputs.live.member import Member as Health
+from rkhm_stream.outputs.live.member import MemberHealth
 
 log = logging.getLogger(__name__)
 
 
 class Pulse:
-    def __init__(self, health: Health) -> None:
+    def __init__(self, health: MemberHealth) -> None:
         self._health = health
         self._said: set[str] = set()
 

@@ -40,10 +40,9 @@ class Seeds:
             return SystemMonitor.restore(system, self._settings, snapshot)
         if may_warn:
             log.warning(
-                '"%s" matches none of the %d systems in %s (such as "%s"), so it warms up. '
+                '"%s" matches no system in %s (such as "%s"), so it warms up. '
                 "A log that names no system takes its name from input.default_system.",
                 system,
-                len(self),
                 self._folder,
                 next(iter(self._frames)),
             )

@@ -4,7 +4,7 @@ from click.testing import CliRunner
 
 from rkhm_stream.cli import main
 from rkhm_stream.cli import reset as reset_command
-from tests.brokers import free_port
+from rkhm_stream.demo.broker import free_port
 from tests.kafka.crashes import crash
 from tests.kafka.streams import interleaved, plant, replayed
 
@@ -19,7 +19,7 @@ def test_check_passes_before_a_first_start_and_creates_nothing(site):
     site.send(plant("pump", 5))
     output = run("check", *site.options)
 
-    assert "5 of the first 5 records can be read, of systems such as ['pump']" in output
+    assert "5 of the 5 records sampled can be read, about pump." in output
     assert f"{site.state} can be created" in output
     with site.admin() as admin:
         assert site.state not in admin.list_topics()
@@ -32,7 +32,7 @@ def test_check_tries_new_settings_against_the_state_of_a_running_service(site):
     member.stop()
     site.start().await_ready()
 
-    assert "The state opens, with 1 systems" in run("check", *site.options)
+    assert "The state opens, with 1 system." in run("check", *site.options)
     assert "model.lags=0" in run("check", *site.options, "--set=model.lags=2", status=2)
 
 
@@ -43,7 +43,7 @@ def test_check_names_what_would_keep_the_service_from_working(site):
     site.create(site.state, 1)
     assert "--add-config cleanup.policy=compact" in run("check", *site.options, status=2)
     site.send_raw([(None, b"\x00\x00\x00\x00\x07avro")])
-    assert "None of the first 1 records can be read" in run("check", *site.options, status=2)
+    assert "None of the 1 record sampled can be read" in run("check", *site.options, status=2)
 
 
 def test_check_ends_with_status_1_where_no_broker_answers():

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 from rkhm_stream.errors import InputError
+from rkhm_stream.monitor.system import SystemMonitor
+from rkhm_stream.settings import Settings
+from rkhm_stream.state.folder import save_monitors
 from tests.brokers import wait_for
 from tests.kafka.streams import START, assert_as_replayed, interleaved, plant, replayed
 
@@ -66,7 +69,17 @@ def test_a_service_seeded_from_a_log_goes_on_where_the_log_ended(site, tmp_path,
     verdicts, alerts = replayed(readings, tmp_path)
     assert verdicts[500]["status"] == "ok"
     assert_as_replayed(site, verdicts[500:], alerts)
-    assert "matches none" not in caplog.text
+    assert "matches no system" not in caplog.text
+
+
+def test_a_seed_that_matches_no_system_gets_a_warning(site, tmp_path, caplog):
+    monitor = SystemMonitor("default", Settings())
+    save_monitors(tmp_path / "seed", {"default": monitor})
+    site.send(plant("pump", 5))
+    site.start(seed_state=tmp_path / "seed").await_readings(5)
+
+    assert '"pump" matches no system' in caplog.text
+    assert "input.default_system" in caplog.text
 
 
 def test_a_seed_folder_without_state_is_refused(site, tmp_path):

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Alert, Verdicts
-from rkhm_stream.outputs.live.member import Member
+from rkhm_stream.outputs.live.member import MemberHealth
 from rkhm_stream.outputs.live.view import SystemView
 from rkhm_stream.readings import SECOND
 
@@ -30,7 +30,7 @@ class Fleet:
     """
 
     def __init__(self, reject_reasons: Iterable[str] = ()) -> None:
-        self.member = Member(reject_reasons)
+        self.member = MemberHealth(reject_reasons)
         self._lock = threading.Lock()
         self._views: dict[str, SystemView] = {}
         self._outdated: dict[str, SystemMonitor] = {}  # those whose matrices wait, oldest first

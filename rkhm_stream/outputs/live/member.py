@@ -17,7 +17,7 @@ STUCK_SECONDS = 600  # twice the time after which Kafka takes a silent member's 
 BATCH_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
 
-class Member:
+class MemberHealth:
     """Any thread may call any method. It is a Prometheus collector."""
 
     def __init__(self, reject_reasons: Iterable[str] = ()) -> None:
