@@ -10,8 +10,8 @@ from rkhm_stream.kafka.store import Store
 from tests.kafka.crashes import Crash, crash, crash_at
 from tests.kafka.streams import assert_as_replayed, interleaved, plant, replayed
 
-READINGS = interleaved(plant("a", 520, [(440, 445), (468, 474)]), plant("b", 520))
-SAVED, CRASHED = 800, 940
+READINGS = interleaved(plant("a", 520, [(466, 474)]), plant("b", 520, [(420, 425)]))
+SAVED, CRASHED = 800, 940  # the fault of "b" lies between the two; that of "a" spans the crash
 
 
 @pytest.fixture(scope="module")
@@ -97,7 +97,7 @@ class FailedReceipt:
         raise KafkaTimeoutError("the batch expired")
 
 
-def test_catching_up_publishes_and_counts_nothing_again(site, undisturbed):
+def test_catching_up_publishes_and_counts_nothing_again(site):
     save_first_part(site)
     site.send(READINGS[SAVED:CRASHED])
     member = site.start()
@@ -114,11 +114,12 @@ def test_catching_up_publishes_and_counts_nothing_again(site, undisturbed):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [(lambda value: value[:-1] + bytes([value[-1] ^ 1]), "checksum"), (lambda _: None, "are gone")],
+    ids=["a bit is flipped", "a chunk is gone"],
 )
 def test_a_damaged_checkpoint_stops_the_member_and_is_not_overwritten(
-    new_site, broker, monkeypatch, damage, message
+    site, monkeypatch, damage, message
 ):
-    site, send = new_site(broker), Sender.send
+    send = Sender.send
 
     def damaging(sender, topic, key, value, partition=None):
         return send(sender, topic, key, damage(value) if b".2/" in key else value, partition)

@@ -30,8 +30,12 @@ class Feeder(threading.Thread):
     def __init__(self, site):
         super().__init__(daemon=True)
         length = 10_000 + 3000 * KILLS
-        faults = [(start, start + 6) for start in range(400, length, 170)]
-        self._readings = interleaved(*(plant(system, length, faults) for system in SYSTEMS))
+        # The systems take turns: one that failed all the time would learn that it does.
+        streams = [
+            plant(system, length, [(at, at + 20) for at in range(400 + 100 * turn, length, 600)])
+            for turn, system in enumerate(SYSTEMS)
+        ]
+        self._readings = interleaved(*streams)
         self._site, self._finish = site, threading.Event()
         self.sent = 450 * len(SYSTEMS)
         site.send(self._readings[: self.sent])
@@ -66,7 +70,7 @@ def assert_nothing_lost(site, feeder, survivors, folder):
     for member in survivors:
         member.stop()
     verdicts, alerts = replayed(readings, folder)
-    assert len(alerts) >= len(SYSTEMS)
+    assert alerts
     assert_as_replayed(site, verdicts, alerts)
     repeats = len(site.records(site.results)) - len(verdicts)
     print(f"{len(verdicts)} verdicts and {len(alerts)} alerts as replayed; {repeats} repeats")

@@ -63,6 +63,22 @@ def test_a_batch_slower_than_the_poll_interval_costs_no_membership(site, caplog)
     assert caplog.text.count("Reading partitions") == 1
 
 
+def test_offsets_are_still_committed_while_the_topic_is_idle(site, monkeypatch):
+    site.send(READINGS[:10])
+    member = site.start()
+    site.await_committed(10)
+    commit, taken = group.Group.commit, []
+
+    def noting(self, offsets):
+        if accepted := commit(self, offsets):
+            taken.append(offsets)
+        return accepted
+
+    monkeypatch.setattr(group.Group, "commit", noting)
+    wait_for(lambda: taken.count({0: 10}) >= 5, "commits without a new record")
+    assert member.is_ready()
+
+
 @pytest.mark.parametrize("step", ["load", "write_manifest"], ids=["restore", "checkpoint"])
 def test_a_rebalance_in_the_middle_of_slow_work_changes_no_verdict(
     new_site, broker, undisturbed, step
