@@ -22,8 +22,8 @@ class Fault:
 
 FAULTS = (
     Fault("pump-2", "flow", -3.0, "a leak opens ahead of the flow meter of pump-2"),
-    Fault("heater", "outlet_temperature", -2.5, "a bypass valve of the heater slips open"),
-    Fault("pump-1", "motor_current", 1.2, "a seal of pump-1 begins to drag"),
+    Fault("heater", "outlet_temperature", -4.0, "a bypass valve of the heater slips open"),
+    Fault("pump-1", "motor_current", 1.6, "a seal of pump-1 begins to drag"),
 )
 
 

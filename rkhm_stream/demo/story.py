@@ -1,8 +1,8 @@
-"""The demo's course: a healthy past to learn from, then the present, with a fault now and then."""
+"""The demo's course: a healthy past to learn from, then a fault in each system."""
 
 from __future__ import annotations
 
-import itertools
+import math
 import time
 from collections.abc import Callable, Iterator
 
@@ -16,7 +16,7 @@ STEP = SECOND // 4
 PAST_MINUTES = 12
 CALM_SECONDS = 3  # before the first fault
 FAULT_SECONDS = 20
-RECOVERY_SECONDS = 70
+RECOVERY_SECONDS = 20
 START_SECONDS = 120  # it takes a few
 
 
@@ -28,21 +28,23 @@ class Story:
 
     def tell(self, *, once: bool) -> None:
         """Go on for ever, or with `once` until the first fault has been found."""
+        first, *later = FAULTS
         self._learn_the_past()
         self._pass(CALM_SECONDS)
-        for number, fault in enumerate(itertools.cycle(FAULTS)):
-            found = self._plant_fault(fault)
-            if number == 0:
-                self._show_relations()
-                self._show_addresses()
-                if once and not found:
-                    raise TimeoutError(f"The fault raised no alert within {FAULT_SECONDS} s.")
-                if once:
-                    return
-                self._say("More faults follow. Ctrl-C ends the demo.\n")
-            self._pass(FAULT_SECONDS, fault)
-            self._say(f"{_clock(self._next_time)}  repaired  {fault.system}")
-            self._pass(RECOVERY_SECONDS)
+        found = self._plant_fault(first)
+        self._show_relations()
+        self._show_addresses()
+        if once:
+            if not found:
+                raise TimeoutError(f"The fault raised no alert within {FAULT_SECONDS} s.")
+            return
+        self._say("More faults follow. Ctrl-C ends the demo.\n")
+        self._repair(first)
+        for fault in later:
+            self._plant_fault(fault)
+            self._repair(fault)
+        self._say("\nThat was the last fault. The plant runs on until Ctrl-C.")
+        self._pass(math.inf)
 
     def _learn_the_past(self) -> None:
         self._say(
@@ -59,11 +61,17 @@ class Story:
     def _plant_fault(self, fault: Fault) -> bool:
         """Return True as soon as the faulty system has an alert."""
         self._say(f"{_clock(self._next_time)}  planted   {fault.story}")
-        return any(
-            (alert["system"], alert["kind"], alert["state"]) == (fault.system, "anomaly", "firing")
-            for alerts in self._turns(FAULT_SECONDS, fault)
-            for alert in alerts
-        )
+        wanted = fault.system, "anomaly", "firing"
+        for alerts in self._turns(FAULT_SECONDS, fault):
+            if any((alert["system"], alert["kind"], alert["state"]) == wanted for alert in alerts):
+                return True
+        self._say(f"{_clock(self._next_time)}  missed    {fault.system} raised no alert")
+        return False
+
+    def _repair(self, fault: Fault) -> None:
+        self._pass(FAULT_SECONDS, fault)
+        self._say(f"{_clock(self._next_time)}  repaired  {fault.system}")
+        self._pass(RECOVERY_SECONDS)
 
     def _pass(self, seconds: float, fault: Fault | None = None) -> None:
         for _ in self._turns(seconds, fault):

@@ -1,30 +1,43 @@
 import numpy as np
 import pytest
 
+from rkhm_stream.demo import story
 from rkhm_stream.demo.plant import FAULTS, Plant
-from rkhm_stream.demo.story import PAST_MINUTES, STEP
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.readings import SECOND, Readings
 from rkhm_stream.settings import Settings
-from tests.outputs.made_up import NOON
+from tests.kafka.streams import START
 
-PAST = PAST_MINUTES * 60 * SECOND // STEP
+RATE = SECOND // story.STEP
+COURSE = [None] * RATE * (story.PAST_MINUTES * 60 + story.CALM_SECONDS)
+for planted in FAULTS:
+    COURSE += [planted] * RATE * story.FAULT_SECONDS + [None] * RATE * story.RECOVERY_SECONDS
+COURSE += [None] * RATE * 600
 
 
-@pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.variable)
-def test_each_fault_keeps_mostly_within_the_usual_range_and_is_blamed_on_its_variable(fault):
-    plant, onset = Plant(), PAST + 30
-    rows = [
-        plant.step(fault if step >= onset else None)[fault.system] for step in range(onset + 160)
-    ]
-    names, values = tuple(rows[0]), np.array([list(row.values()) for row in rows])
-    times = NOON + STEP * np.arange(len(rows))
+@pytest.fixture(params=FAULTS, ids=lambda fault: fault.variable)
+def fault(request):
+    return request.param
 
-    monitor = SystemMonitor(fault.system, Settings())
-    alerts = monitor.process(Readings(fault.system, names, times, values)).alerts
 
-    found = next(alert for alert in alerts if alert.started >= times[onset])
-    assert found.started <= times[onset + 10]
-    assert (found.kind, found.variables[0].name) == ("anomaly", fault.variable)
-    healthy, faulty = np.split(values[:, names.index(fault.variable)], [onset])
+@pytest.fixture
+def readings(fault):
+    plant = Plant()
+    rows = [plant.step(present)[fault.system] for present in COURSE]
+    times = START * SECOND + story.STEP * np.arange(len(rows))
+    return Readings(fault.system, tuple(rows[0]), times, np.array([[*r.values()] for r in rows]))
+
+
+def test_a_systems_only_alert_comes_soon_after_its_fault_and_names_the_variable(fault, readings):
+    firing, resolved = SystemMonitor(fault.system, Settings()).process(readings).alerts
+
+    onset = COURSE.index(fault)
+    assert readings.times[onset] <= firing.started <= readings.times[onset + 10]
+    assert (firing.kind, firing.variables[0].name) == ("anomaly", fault.variable)
+    assert (resolved.id, resolved.state) == (firing.id, "resolved")
+
+
+def test_a_fault_keeps_mostly_within_its_variables_usual_range(fault, readings):
+    values = readings.values[:, readings.variables.index(fault.variable)]
+    healthy, faulty = values[: COURSE.index(fault)], values[[step == fault for step in COURSE]]
     assert np.mean((healthy.min() < faulty) & (faulty < healthy.max())) > 0.7
