@@ -15,19 +15,26 @@ from rkhm_stream.settings import Settings
 from rkhm_stream.state.folder import save_monitors
 from tests.brokers import noida
 from tests.kafka.site import Site
-from tests.kafka.streams import as_batch, plant
+from tests.kafka.streams import START, as_batch, plant
 
 HELD = Path(__file__).parent / "held"
-SAVED = 600  # in the middle of the first fault
-READINGS = plant("pump", 1000, [(597, 603), (900, 905)])
+# Over a week at five minutes a step, so that the model holds a daily rhythm and a full history.
+SAVED, NEXT_FAULT, STEP_SECONDS = 2200, 2500, 300
+READINGS = [
+    reading | {"time": START + STEP_SECONDS * step}
+    for step, reading in enumerate(
+        plant("pump", NEXT_FAULT + 100, [(SAVED - 3, SAVED + 3), (NEXT_FAULT, NEXT_FAULT + 5)])
+    )
+]
 HALF_A_READING = (b"web", b"cpu,host=web idle=97 1714564800")
 
 
 def hold(folder):
     monitor = SystemMonitor("pump", Settings())
     monitor.process(as_batch(READINGS[:SAVED]))
-    save_monitors(folder, {"pump": monitor})
+    assert monitor.ready
     (alert,) = monitor.open_alerts
+    save_monitors(folder, {"pump": monitor})
     facts = {"alert": alert.id, "basis_size": monitor.basis_size, "last_time": monitor.last_time}
     (folder / "facts.json").write_text(json.dumps(facts) + "\n")
     lines = [json.dumps(record) + "\n" for record in _state_topic()]

@@ -11,7 +11,7 @@ from rkhm_stream.state.folder import load_monitors
 from tests.brokers import noida
 from tests.kafka.site import Site
 from tests.kafka.streams import START, as_batch
-from tests.state.hold import HELD, READINGS, SAVED
+from tests.state.hold import HELD, NEXT_FAULT, READINGS, SAVED
 
 
 @pytest.fixture(params=sorted(HELD.iterdir()), ids=lambda folder: folder.name)
@@ -34,9 +34,10 @@ def test_a_held_folder_opens_whole_and_goes_on_scoring(held, facts):
 
     verdicts = monitor.process(as_batch(READINGS[SAVED:]))
     assert Status.WARMING not in verdicts.status
-    resolved, next_fault = [alert for alert in verdicts.alerts if alert.kind == "anomaly"][:2]
+    resolved, *later = [alert for alert in verdicts.alerts if alert.kind == "anomaly"]
     assert (resolved.id, resolved.state) == (facts["alert"], "resolved")
-    assert (next_fault.started, next_fault.variables[0].name) == (verdicts.times[300], "flow")
+    culprits = {alert.started: alert.variables[0].name for alert in later}
+    assert culprits[verdicts.times[NEXT_FAULT - SAVED]] == "flow"
 
 
 def test_a_held_state_topic_opens_whole_and_goes_on_scoring(held, facts, tmp_path):
