@@ -18,6 +18,7 @@ from rkhm_stream.outputs.live.member import STUCK_SECONDS
 
 WAIT_MS = 250  # for a first record; it is also the pace of an idle loop
 JOIN_POLLS = 5  # kafka-python drops a join that ends between polls, so these go back to back
+JOIN_SECONDS = 360  # Kafka waits five minutes for a slow member, so a longer join is stuck
 ANSWER_MS = 5000
 FRESH_SECONDS = 2.0  # after this long a fetch has surely come back
 
@@ -61,7 +62,7 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
             isolation_level="read_committed",
             metadata_max_age_ms=30_000,  # how soon added partitions are read
         )
-        self.joining = True
+        self.joining, self._joining_since = True, time.monotonic()
         self._assignment: set[int] | None = None  # until it is taken
         self._started: dict[int, tuple[int | None, float]] = {}  # the highwater then, and when
         self._lock = threading.Lock()
@@ -78,7 +79,11 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         return not self.joining and self._assignment is None
 
     def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
+        self._joining_since = time.monotonic()
         self.joining, self._assignment, self._started = True, None, {}
+        # Where the topic's partitions changed, kafka-python 3.0.12 forgets that it is joining as
+        # soon as it has assigned them. A poll that ended just then would leave it out for good.
+        self._consumer._coordinator.request_rejoin()
 
     def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
         for partition in assigned:
@@ -199,6 +204,8 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         return [record for records in polled.values() for record in records]
 
     def _join(self) -> None:
+        if time.monotonic() - self._joining_since > JOIN_SECONDS:
+            raise Unreachable(f"The group has not taken this member in within {JOIN_SECONDS} s.")
         for _ in range(JOIN_POLLS):
             if self.joining:
                 self._poll(WAIT_MS)

@@ -3,6 +3,7 @@
 import time
 
 import pytest
+from kafka.coordinator.base import BaseCoordinator
 
 from rkhm_stream.kafka import group
 from rkhm_stream.kafka.store import Store
@@ -101,6 +102,37 @@ def test_a_rebalance_in_the_middle_of_slow_work_changes_no_verdict(
     assert_as_replayed(site, *undisturbed)
     wait_for(lambda: len(slow.systems()) == 1, "the slow member to keep one system")
     assert slow.systems() | newcomer.systems() == {"a", "d"}
+
+
+def add_a_partition_with_a_late_answer(site, monkeypatch):
+    """The join that follows is assigned in one poll, and answered in a later one."""
+    join = BaseCoordinator._do_join_and_sync_async
+
+    async def answered_late(coordinator):
+        assignment = await join(coordinator)
+        await coordinator._manager._net.sleep(4 * group.WAIT_MS / 1000)
+        return assignment
+
+    monkeypatch.setattr(BaseCoordinator, "_do_join_and_sync_async", answered_late)
+    with site.admin() as admin:
+        admin.create_partitions({site.topic: 2})
+    site.send(READINGS[:10], partition=1)
+
+
+def test_a_join_for_added_partitions_that_outlasts_a_poll_is_completed(site, monkeypatch):
+    member = site.start("kafka.client.metadata_max_age_ms=300").await_ready()
+    add_a_partition_with_a_late_answer(site, monkeypatch)
+    member.await_readings(10)
+
+
+def test_a_join_that_is_stuck_is_given_up_and_begun_again(site, monkeypatch, caplog):
+    member = site.start("kafka.client.metadata_max_age_ms=300").await_ready()
+    monkeypatch.setattr(group, "JOIN_SECONDS", 3)
+    monkeypatch.setattr(BaseCoordinator, "request_rejoin", lambda _: None)
+    add_a_partition_with_a_late_answer(site, monkeypatch)
+    member.await_readings(10)
+
+    assert "has not taken this member in" in caplog.text
 
 
 def test_without_a_broker_a_member_is_not_ready_says_so_once_and_then_resumes(
