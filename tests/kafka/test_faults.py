@@ -8,6 +8,7 @@ import random
 import signal
 import threading
 import time
+from itertools import chain
 
 import pytest
 
@@ -64,6 +65,16 @@ def await_work(member):
     )
 
 
+def await_shares(*members):
+    """Wait until every member has systems, and every system one member."""
+
+    def shared():
+        shares = [member.is_ready() and member.systems() for member in members]
+        return all(shares) and sorted(chain(*shares)) == sorted(SYSTEMS)
+
+    wait_for(shared, "the group to settle")
+
+
 def assert_nothing_lost(site, feeder, survivors, folder):
     readings = feeder.finish()
     site.await_committed(len(readings))
@@ -91,6 +102,7 @@ def test_members_that_die_come_go_and_freeze_change_no_verdict(new_site, evictin
             await_work(victim)
         time.sleep(chance.uniform(0, 2))
         if act == "pause":
+            await_shares(victim, *members)  # one that sleeps in a join has nothing to notice
             victim.process.send_signal(signal.SIGSTOP)
             wait_for(lambda: members[0].systems() == set(SYSTEMS), "the other to take over")
             await_work(members[0])
