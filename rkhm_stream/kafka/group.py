@@ -29,6 +29,7 @@ BATCH_SECONDS = 1.5
 SAMPLE_RECORDS = 2000
 
 ABSENCE_SECONDS = 1.0  # after this long without a poll, the stand-in polls
+STAND_IN_WAIT_MS = 100  # a join that its poll begins mostly ends within it, and is not dropped
 
 
 @dataclass
@@ -236,7 +237,7 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
                     continue
                 try:
                     self._consumer.pause(*self._consumer.assignment())
-                    self._poll(10)
+                    self._poll(STAND_IN_WAIT_MS)
                     while self.joining and not self._wanted:
                         self._join()
                 except Exception as error:
