@@ -29,12 +29,13 @@ def readings(fault):
 
 
 def test_a_systems_only_alert_comes_soon_after_its_fault_and_names_the_variable(fault, readings):
-    firing, resolved = SystemMonitor(fault.system, Settings()).process(readings).alerts
+    firing, resolved, *more = SystemMonitor(fault.system, Settings()).process(readings).alerts
 
     onset = COURSE.index(fault)
     assert readings.times[onset] <= firing.started <= readings.times[onset + 10]
     assert (firing.kind, firing.variables[0].name) == ("anomaly", fault.variable)
     assert (resolved.id, resolved.state) == (firing.id, "resolved")
+    assert [alert.summary for alert in more] == []
 
 
 def test_a_fault_keeps_mostly_within_its_variables_usual_range(fault, readings):
