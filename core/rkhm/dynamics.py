@@ -20,14 +20,17 @@ class Transitions:
     onward: Matrix = field(default_factory=lambda: np.zeros((0, 0)))
 
     def plus(self, previous: Matrix, current: Matrix, keep: float = 1.0) -> Transitions:
-        """Return `keep` times these sums, plus those of (rank, p) coordinates and their successors.
+        """Return `keep` times these sums, plus those of (rank, p) coordinates and the next."""
+        return Transitions(previous @ previous.T, current @ previous.T).after(self, keep)
+
+    def after(self, earlier: Transitions, keep: float = 1.0) -> Transitions:
+        """Return these sums plus `keep` times `earlier` ones, whose basis may be smaller.
 
         Earlier samples count as 0 along directions that came after them, which is within eps.
         """
-        own, onward = previous @ previous.T, current @ previous.T
-        rank = len(self.own)
-        own[:rank, :rank] += keep * self.own
-        onward[:rank, :rank] += keep * self.onward
+        own, onward, rank = self.own.copy(), self.onward.copy(), len(earlier.own)
+        own[:rank, :rank] += keep * earlier.own
+        onward[:rank, :rank] += keep * earlier.onward
         return Transitions(own, onward)
 
     def operator(self, ridge: float = 0.0) -> Matrix:

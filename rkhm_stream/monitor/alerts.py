@@ -25,7 +25,7 @@ def anomaly_summary(
     >>> anomaly_summary((flow,), frozenset(), (("flow", "pressure"),))
     'flow is 12.0, expected 31.1 to 32.9; flow no longer moves with pressure'
     """
-    leading = [one for one in culprits[:DESCRIBED] if one.score >= culprits[0].score / 2]
+    leading = [one for one in culprits[:DESCRIBED] if one.score >= 0.6 * culprits[0].score]
     parts = [
         f"{one.name} is stuck at {one.value:g}" if one.name in stuck else _against(one)
         for one in leading

@@ -12,11 +12,12 @@ from rkhm_stream.monitor.linear import LinearFit
 from rkhm_stream.monitor.moments import Moments
 from rkhm_stream.readings import Floats
 
-RIDGE = 0.015  # on correlations; trusts no relation to better than an eighth of a deviation
+RIDGE = 0.025  # on correlations; trusts no relation to better than a sixth of a deviation
+PEER_RIDGE = 1e-3
 ROUNDING = 1e-13  # a variable whose deviation is less than this of its size is a constant
 DAYS_FOR_RHYTHM, DAYS_FOR_WEEKEND = 2, 7  # a cycle seen once cannot be told from a drift
-UNSEEN_RANGE = 24.0  # a slow variable's variance is raised by this over its independent samples
-RARE_MOVES = 4.0  # the usual move of a variable that seldom moves scores about this many deviations
+UNSEEN_RANGE = 32.0  # a slow variable's variance is raised by this over its independent samples
+RARE_MOVES = 5.0  # the usual move of a variable that seldom moves scores about this many deviations
 CLOCK = clock.FEATURES
 
 
@@ -119,6 +120,7 @@ class Baseline:
             rhythm_mean=moments.mean[-m - CLOCK : -m] @ rhythm,
             level_deviation=np.sqrt(level.diagonal()),
             whitening=axes / np.sqrt(np.maximum(variances, RIDGE)) @ axes.T,
+            peers=_peers(residuals + np.diag(np.tile(constant, 2)), 2 * crowding)[:, m:],
             transition=transition,
             step_deviation=np.sqrt(step.diagonal()),
             step_precision=np.linalg.inv(step),
@@ -126,6 +128,13 @@ class Baseline:
                 constant, 1, np.minimum(RARE_MOVES * np.sqrt(self.moves + 1 / self.weight), 1)
             ),
         )
+
+
+def _peers(covariance: Floats, crowding: float) -> Floats:
+    """Regress each column on all the others, with almost no ridge: close relations count here."""
+    precision = np.linalg.inv(covariance + (PEER_RIDGE + crowding**3) * np.eye(len(covariance)))
+    peers: Floats = precision / np.sqrt(precision.diagonal() * (1 + 4 * crowding))
+    return peers
 
 
 def _rhythm(covariance: Floats, days: float) -> Floats:

@@ -9,38 +9,44 @@ import numpy as np
 from rkhm_stream.monitor.quantiles import Histograms
 from rkhm_stream.readings import Floats
 
-LEVEL, STEP, LAW = range(3)  # the views: each is one number a reading
-# A view scores 1 at its median plus these multiples of the way to its 90th and 98th percentiles,
-# whichever is further. The first suits Gaussian noise, and the second heavy tails.
-BODY = np.array([4.0, 4.0, 4.0])
-TAIL = np.array([1.6, 1.6, 1.6])
-# The least span: a spike of six deviations in one of m variables, and a law that is twice off.
-LEAST_SPAN, LEAST_LAW_THRESHOLD = 1.0, 2.8
-YOUTH = 64.0  # percentiles of few readings are unsure, so the span grows by this over their number
+# The views: each is one number a reading.
+VIEWS = LEVEL, STEP, FAST_LEVEL, FAST_STEP, PEAK, LAW, APART, SUSTAINED = range(8)
+# A view scores 1 at its median plus a multiple of the way to one of these percentiles, whichever
+# is furthest. The first suits Gaussian noise, and the others heavy tails.
+PERCENTILES = 0.9, 0.98, 0.995
+MULTIPLES = np.array(
+    [[4.8, 1.55, 0]] * PEAK + [[4.5, 0, 3.2], [4.5, 1.6, 0], [4.5, 0, 3.2], [0.7, 0, 0]]
+).T
+# The least thresholds: some six deviations in one of m variables; then of the views from PEAK on.
+LEAST_SPAN, LEAST_THRESHOLDS = 1.0, np.array([6.0, 2.8, 2.2, 2.7])
+# Percentiles of few readings are unsure, so a span grows by this over their number. Close
+# relations take longest to know: they bend where the system has not been yet.
+YOUTH = np.array([128.0 if view == APART else 64.0 for view in VIEWS])
 MEMORY = 100_000  # readings
+BINS = 384
 SOFT_FLOOR = 0.1
 
 
 @dataclass
 class Calibration:
-    history: Histograms = field(default_factory=lambda: Histograms(np.zeros((3, 512))))
-    middle: Floats = field(default_factory=lambda: np.ones(3))
-    span: Floats = field(default_factory=lambda: np.full(3, 4.0))
+    history: Histograms = field(default_factory=lambda: Histograms(np.zeros((len(VIEWS), BINS))))
+    middle: Floats = field(default_factory=lambda: np.ones(len(VIEWS)))
+    span: Floats = field(default_factory=lambda: np.full(len(VIEWS), 8.0))
 
     def scores(self, views: Floats) -> Floats:
-        """Return (n, 3) scores: 0 at a view's median and 1 at its threshold."""
+        """Return (n, views) scores: 0 at a view's median and 1 at its threshold."""
         return (views - self.middle) / self.span
 
     def learn(self, views: Floats, weights: Floats, seen: int, variables: int) -> None:
         # A young model errs more than it will later, so early readings fade sooner.
         self.history.add(views, weights, np.exp(-len(views) / min(MEMORY, seen)))
         weight = self.history.counts.sum(1)
-        middle, body, tail = self.history.quantiles(0.5, 0.9, 0.98)
-        self.middle = np.where(weight > 1, middle, 1)
-        span = np.maximum(BODY * (body - middle), TAIL * (tail - middle))
-        least = np.full(3, LEAST_SPAN / max(variables, 1) ** 0.75)
-        least[LAW] = max(LEAST_LAW_THRESHOLD - self.middle[LAW], 1)
-        self.span = np.maximum(span, least) * (1 + YOUTH / np.maximum(weight, YOUTH))
+        quantiles = self.history.quantiles(0.5, *PERCENTILES)
+        self.middle = np.where(weight > 1, quantiles[0], 1)
+        span = (MULTIPLES * (quantiles[1:] - quantiles[0])).max(0)
+        least = np.full(len(VIEWS), LEAST_SPAN / variables**0.75)
+        least[PEAK:] = np.maximum(LEAST_THRESHOLDS - self.middle[PEAK:], 0.8)
+        self.span = np.maximum(span, least) * (1 + YOUTH / np.maximum(weight, YOUTH.min()))
 
 
 def positive(score: Floats) -> Floats:

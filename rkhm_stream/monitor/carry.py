@@ -31,7 +31,9 @@ class Averages:
 
     views: Floats  # slow, then fast: the sizes of the level and the step residuals
     trouble: Floats  # (1,) the score
-    strain: Floats  # (m,) the size of the residual of each variable's law
+    strains: (
+        Floats  # (3, m) sizes of residuals from a law, from the peers and from the last reading
+    )
     blame: Floats  # (m,) squared residuals
     habit: Floats  # (m,) squared lasting offsets, over hundreds of readings
 
@@ -45,8 +47,10 @@ class Carry:
     @classmethod
     def empty(cls) -> Carry:
         none = np.zeros(0)
-        trail = Trail(np.zeros((LONGEST_DELAY, 0)), *[none] * 6, np.zeros((2, 0)))
-        return cls(0, trail, Averages(np.ones(4), np.zeros(1), none, none, none))
+        trail = Trail(
+            np.zeros((LONGEST_DELAY, 0)), none, none, none, none, none, none, np.zeros((2, 0))
+        )
+        return cls(0, trail, Averages(np.ones(4), np.zeros(1), np.zeros((3, 0)), none, none))
 
     def detached(self) -> Carry:
         """Return a carry that does not keep its batch's arrays in memory."""

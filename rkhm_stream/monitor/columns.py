@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from rkhm_stream.readings import Floats
 
 Indices = NDArray[np.intp]
+Rates = float | tuple[float, ...] | tuple[tuple[float], ...]  # shaped to broadcast over a row
 
 NEW = -1  # in a selection, a variable that had no column before
 LONGEST_BLOCK = 256
@@ -22,6 +24,12 @@ def select(array: NDArray[Any], columns: Indices, fill: float = 0, axis: int = -
     shape = list(array.shape)
     shape[axis] = 1
     return np.concatenate([array, np.full(shape, fill, array.dtype)], axis).take(columns, axis)
+
+
+def selection(known: Sequence[str | None], wanted: Sequence[str]) -> Indices:
+    """Return the column that each `wanted` name has among the `known`, or NEW."""
+    place = {name: column for column, name in enumerate(known)}
+    return np.array([place.get(name, NEW) for name in wanted], np.intp)
 
 
 def select_square(matrix: Floats, columns: Indices) -> Floats:
@@ -42,7 +50,7 @@ def held(first: Floats, rows: Floats) -> Floats:
     return np.take_along_axis(np.concatenate([first[None], rows]), source, 0)
 
 
-def smoothed(first: Floats, rows: Floats, rate: float | tuple[float, ...]) -> Floats:
+def smoothed(first: Floats, rows: Floats, rate: Rates) -> Floats:
     """Return the exponentially weighted average of at most a block of rows, from `first` on.
 
     >>> smoothed(np.zeros(1), np.ones((3, 1)), 0.5).ravel()
@@ -50,7 +58,8 @@ def smoothed(first: Floats, rows: Floats, rate: float | tuple[float, ...]) -> Fl
     """
     decay, gain = _powers(rate)
     if len(rows) == 1:
-        return (rows * gain[0] + first) * decay[0]
+        alone: Floats = (rows * gain[0] + first) * decay[0]
+        return alone
     total: Floats = np.cumsum(rows * gain[: len(rows)], axis=0)
     total += first
     total *= decay[: len(rows)]
@@ -58,9 +67,10 @@ def smoothed(first: Floats, rows: Floats, rate: float | tuple[float, ...]) -> Fl
 
 
 @cache
-def _powers(rate: float | tuple[float, ...]) -> tuple[Floats, Floats]:
-    decay = (1 - np.array(rate)) ** np.arange(1.0, LONGEST_BLOCK + 1)[:, None]
-    return decay, np.array(rate) / decay
+def _powers(rate: Rates) -> tuple[Floats, Floats]:
+    rates = np.atleast_1d(np.array(rate))
+    decay = (1 - rates) ** np.arange(1.0, LONGEST_BLOCK + 1).reshape(-1, *[1] * rates.ndim)
+    return decay, rates / decay
 
 
 def bounded(values: Floats, limit: float | Floats) -> Floats:

@@ -9,17 +9,27 @@ import numpy as np
 from rkhm_stream.monitor.model import Model
 from rkhm_stream.monitor.prediction import Prediction
 from rkhm_stream.monitor.verdicts import ErrorMatrix
-from rkhm_stream.readings import Floats
+from rkhm_stream.readings import Flags, Floats
 
 RELATED = 0.7  # the correlation from which two variables are said to move together
 PARTED = 3.5  # deviations of their difference, or of a law's residual
 MOST_PAIRS = 3
+DISPLACED = 2.5  # deviations
+
+
+def displaced(model: Model, seen: Prediction, blame: Floats) -> Flags:
+    """Return the readings whose most blamed variable has been far from its level, and still is."""
+    size = np.minimum(np.abs(seen.drift), np.abs(seen.steps.level)) * ~model.fit.constant
+    far: Flags = (size > DISPLACED * model.fit.level_deviation)[
+        np.arange(len(size)), blame.argmax(1)
+    ]
+    return far
 
 
 def error_diagonals(seen: Prediction, kind: str) -> Floats:
     """Return the (n, m) diagonals of `error_matrix`, for all the readings at once."""
-    paper = np.maximum(seen.paper_error, 0)  # rounding can leave a square just below 0
-    return paper if kind == "paper" else paper + np.square(seen.steps.level - seen.steps.predicted)
+    paper = seen.paper_error
+    return paper if kind == "paper" else paper + np.square(seen.steps.residual)
 
 
 @dataclass(frozen=True)
@@ -33,7 +43,7 @@ class Residual:
     @classmethod
     def of(cls, seen: Prediction, row: int) -> Residual:
         previous = seen.z[row - 1] if row % len(seen.z) else seen.before.z
-        linear = seen.steps.level[row] - seen.steps.predicted[row] + 0 * seen.values[row]
+        linear = seen.steps.residual[row] + 0 * seen.values[row]
         return cls(previous.copy(), seen.z[row].copy(), linear)
 
 

@@ -8,19 +8,21 @@ import numpy as np
 
 from rkhm_stream.monitor import findings
 from rkhm_stream.monitor.alerts import alert_id, anomaly_summary
-from rkhm_stream.monitor.columns import NEW, select
+from rkhm_stream.monitor.columns import select, selection
 from rkhm_stream.monitor.model import Model
 from rkhm_stream.monitor.prediction import Prediction
 from rkhm_stream.monitor.verdicts import Alert, Culprit, ErrorMatrix
 from rkhm_stream.readings import Floats
 
-LISTED, LEAST_SHARE = 8, 0.2  # an alert lists at most so many, each with this of the first's blame
+LISTED, LEAST_SHARE = 8, 0.33  # an alert lists at most so many, each with this of the first's blame
 DIGITS = 6  # scores are compared at this many decimals, so that rounding picks no other reading
+IN_BAND = 0.4  # a score lingers after a spike, and a reading that is back in its band tells less
+FACTS = SCORE, VALUE, EXPECTED, LOW, HIGH, STUCK = range(6)
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """A batch's readings. `table` is (6, n, m): a `Culprit`'s five numbers, then 1 if stuck."""
+    """A batch's readings; `table` is (FACTS, n, m)."""
 
     model: Model
     seen: Prediction
@@ -33,15 +35,17 @@ class Incident:
     firing: Alert
     variables: tuple[str, ...]
     blame: Floats  # (m,) sums of scores
-    worst: Floats  # (6, m) of `Evidence.table`, at each variable's highest score
-    errors: ErrorMatrix | None  # at the highest score of all
-    pairs: dict[str, tuple[tuple[str, str], ...]]  # by variable, at its highest score
+    peak: Floats  # (m,) highest scores
+    worst: Floats  # (FACTS, m) of each variable's most telling reading
+    errors: ErrorMatrix | None  # of the most telling of all
+    pairs: dict[str, tuple[tuple[str, str], ...]]  # by variable, in its most telling reading
 
     @classmethod
     def begin(cls, system: str, time: int, evidence: Evidence, row: int) -> Incident:
-        m = len(evidence.model.variables)
+        variables = evidence.model.variables
         blank = Alert(alert_id(system, "anomaly", time), "anomaly", system, time, None, 0, (), "")
-        incident = cls(blank, evidence.model.variables, np.zeros(m), np.zeros((6, m)), None, {})
+        none, facts = np.zeros(len(variables)), np.zeros((len(FACTS), len(variables)))
+        incident = cls(blank, variables, none, none, facts, None, {})
         incident.add(evidence, row, row + 1)
         incident.firing = incident.described(None)
         return incident
@@ -50,41 +54,47 @@ class Incident:
         """Take in the rows from `first` to before `end`."""
         if first == end:
             return
-        model, seen = evidence.model, evidence.seen
+        model, seen, table = evidence.model, evidence.seen, evidence.table[:, first:end]
         if model.variables != self.variables:
-            place = {name: column for column, name in enumerate(self.variables)}
-            columns = np.array([place.get(name, NEW) for name in model.variables])
-            self.blame, self.worst = select(self.blame, columns), select(self.worst, columns)
-            self.variables = model.variables
-        scores = evidence.table[0, first:end].round(DIGITS)
-        self.blame = self.blame + scores.sum(0)
-        rows, peaks = first + scores.argmax(0), scores.max(0)
-        known = self.worst[0].round(DIGITS)
-        worse = np.flatnonzero(peaks > known)
-        if peaks.max() > known.max():
-            row = first + int(scores.max(1).argmax())
-            self.errors = findings.error_matrix(
-                model, findings.Residual.of(seen, row), evidence.kind
-            )
+            columns, self.variables = selection(self.variables, model.variables), model.variables
+            self.blame, self.peak = select(self.blame, columns), select(self.peak, columns)
+            self.worst = select(self.worst, columns)
+        self.blame = self.blame + table[SCORE].round(DIGITS).sum(0)
+        self.peak = np.maximum(self.peak, table[SCORE].max(0))
+        telling, known = _telling(table), _telling(self.worst)
+        rows, worse = telling.argmax(0), np.flatnonzero(telling.max(0) > known)
+        if telling.max() > known.max():
+            residual = findings.Residual.of(seen, first + int(telling.max(1).argmax()))
+            self.errors = findings.error_matrix(model, residual, evidence.kind)
         self.worst = self.worst.copy()
-        self.worst[:, worse] = evidence.table[:, rows[worse], worse]
-        for column in worse[peaks[worse] > 1].tolist():
-            self.pairs[self.variables[column]] = findings.parted_pairs(
-                model, seen, rows[column], column
-            )
+        self.worst[:, worse] = table[:, rows[worse], worse]
+        for column in worse.tolist():
+            self.pairs.pop(self.variables[column], None)
+            if self.worst[SCORE, column] > 1:
+                pairs = findings.parted_pairs(model, seen, first + rows[column], column)
+                self.pairs[self.variables[column]] = pairs
 
     def described(self, ended: int | None) -> Alert:
         order = np.argsort(-self.blame.round(DIGITS), kind="stable")[:LISTED]
         order = order[self.blame[order] >= LEAST_SHARE * self.blame[order[0]]].tolist()
-        culprits = tuple(Culprit(self.variables[c], *self.worst[:5, c].tolist()) for c in order)
-        stuck = frozenset(self.variables[c] for c in order if self.worst[5, c])
+        culprits = tuple(
+            Culprit(self.variables[c], float(self.peak[c]), *self.worst[VALUE:STUCK, c].tolist())
+            for c in order
+        )
+        stuck = frozenset(self.variables[c] for c in order if self.worst[STUCK, c])
         pairs = self.pairs.get(culprits[0].name, ())
         return replace(
             self.firing,
             ended=ended,
-            score=max(float(self.worst[0].max()), self.firing.score),
+            score=max(float(self.peak.max()), self.firing.score),
             variables=culprits,
             summary=anomaly_summary(culprits, stuck, pairs),
             pairs=pairs,
             errors=self.errors,
         )
+
+
+def _telling(facts: Floats) -> Floats:
+    inside = (facts[LOW] <= facts[VALUE]) & (facts[VALUE] <= facts[HIGH]) & (facts[STUCK] == 0)
+    telling: Floats = (facts[SCORE] * np.where(inside, IN_BAND, 1)).round(DIGITS)
+    return telling

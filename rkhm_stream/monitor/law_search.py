@@ -73,6 +73,7 @@ def improved(laws: Laws, values: Floats, trusted: Floats, probation: int) -> Law
         gram=kept @ kept.transpose(0, 2, 1),
         moment=(kept @ targets[best, :, None])[:, :, 0],
         error=error[best],
+        noise=error[best],
         probation=waiting[usable[best]],
         upsets=np.zeros(len(best)),
     ).solved()

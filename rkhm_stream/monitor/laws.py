@@ -53,6 +53,7 @@ class Laws:
     gram: Floats  # sums of terms against terms
     moment: Floats  # sums of terms against the target
     error: Floats  # the usual size of a residual, in the target's deviations
+    noise: Floats  # the same, without the floor that `error` has
     probation: Floats  # readings for which it must hold before it is heard
     upsets: Floats  # how often it has broken lately
     weights: Floats
@@ -64,7 +65,7 @@ class Laws:
         square, vector = np.zeros((0, size, size)), np.zeros((0, size))
         numbers, none = places.astype(float), np.zeros(0)
         return cls(
-            places, places, numbers, numbers, square, vector, none, none, none, vector, square
+            places, places, numbers, numbers, square, vector, none, none, none, none, vector, square
         )
 
     def __len__(self) -> int:
@@ -126,7 +127,11 @@ class Laws:
         moment = keep * self.moment + (weighted @ check.target[:, :, None])[:, :, 0]
         excess = (weights * (np.minimum(size, 4) * np.sqrt(np.pi / 2) - 1)).sum(1)
         error = self.error * (1 + excess / (weights.sum(1) + 512))
-        laws = replace(self, gram=gram, moment=moment, error=np.maximum(error, LEAST_ERROR))
+        missed = np.minimum(size, 4) * self.error[:, None] * np.sqrt(np.pi / 2)
+        noise = (512 * self.noise + (weights * missed).sum(1)) / (512 + weights.sum(1))
+        laws = replace(
+            self, gram=gram, moment=moment, error=np.maximum(error, LEAST_ERROR), noise=noise
+        )
         return replace(laws, probation=self.probation - n, upsets=upsets).only(reliable).solved()
 
     def solved(self) -> Laws:

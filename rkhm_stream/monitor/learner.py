@@ -133,8 +133,7 @@ class Learner:
         if rows.values.shape[1] != len(self.columns):
             rows = rows.with_values(rows.values[:, self.columns])
         prediction = predict(self.model, rows, carry.trail, self._interest)
-        kind = self.settings.model.kind
-        scores = score(self.model, prediction, carry.averages, kind, self.frozen)
+        scores = score(self.model, prediction, carry.averages, self.settings.model, self.frozen)
         return Scored(
             prediction, scores, Carry(int(rows.minutes[-1]), prediction.after, scores.after)
         )

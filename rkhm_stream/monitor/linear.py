@@ -12,7 +12,7 @@ from rkhm_stream.readings import Flags, Floats
 ABSURD = 1e6  # deviations; keeps squares finite, and no verdict needs more
 FIRST_MOVE = 30.0  # a constant has no deviation to measure by, so its move counts as this many
 NEGLIGIBLE = 1e-9  # of a constant's size
-PLAUSIBLE = 5.0  # deviations; a guess at a missing value follows the others no further
+PLAUSIBLE = 4.0  # deviations; neither a prediction nor a guess follows other variables further
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,9 @@ class Steps:
 
     level: Floats  # the residuals themselves, with a guess where the value is missing
     predicted: Floats
-    deviation: Floats  # of `level - predicted`; wider after a guess or a gap
+    residual: Floats  # level - predicted
+    deviation: Floats  # of that; wider after a guess or a gap
+    apart: Floats  # deviations from what the last reading and the rest of this one imply
     doubt: Floats  # (m,) variance of the last row's guesses
 
 
@@ -38,6 +40,7 @@ class LinearFit:
     residuals: Floats  # (2m, 2m) covariance of the previous and the present level residuals
     level_deviation: Floats
     whitening: Floats  # (m, m) symmetric inverse root of the level residuals' covariance
+    peers: Floats  # (2m, m) from the previous and the present level residuals to `Steps.apart`
     transition: Floats  # (m, m) from one row of level residuals to the next
     step_deviation: Floats
     step_precision: Floats  # (m, m)
@@ -55,23 +58,42 @@ class LinearFit:
         """Return the standardised values that are usual at these (n, features) times."""
         return clock @ self.rhythm - self.rhythm_mean
 
-    def steps(self, level: Floats, previous: Floats, doubt: Floats, after_gap: Flags) -> Steps:
-        """Predict each row of level residuals from the one before; NaN marks a missing one."""
+    def steps(
+        self, level: Floats, previous: Floats, doubt: Floats, after_gap: Flags, busy: Flags | None
+    ) -> Steps:
+        """Predict each row of level residuals from the one before; NaN marks a missing one.
+
+        A variable that is `busy` with a job is missing too, and may come back at any level.
+        """
         missing = np.isnan(level)
-        if not (missing.any() or doubt.any() or after_gap.any()):
-            predicted = shifted(previous, level) @ self.transition
-            return Steps(level, predicted, self.step_deviation[None], doubt)
+        if not (
+            np.count_nonzero(missing) or np.count_nonzero(doubt) or np.count_nonzero(after_gap)
+        ):
+            predicted, apart = self._predict(shifted(previous, level), level)
+            return Steps(
+                level, predicted, level - predicted, self.step_deviation[None], apart, doubt
+            )
         level, doubts = level.copy(), np.zeros_like(level)
         spreading = np.square(self.transition)
         for row in np.flatnonzero(missing.any(1)).tolist():
             before = level[row - 1] if row else previous
             inherited = (doubts[row - 1] if row else doubt) @ spreading
             self._guess(level[row], doubts[row], before * ~after_gap[row], inherited)
-        predicted = shifted(previous, level) @ self.transition
-        deviation = np.sqrt(self.step_deviation**2 + shifted(doubt, doubts) @ spreading)
-        predicted[after_gap] = 0
+            if busy is not None:
+                doubts[row, busy[row]] = self.level_deviation[busy[row]] ** 2
+        predicted, apart = self._predict(shifted(previous, level), level)
+        earlier = shifted(doubt, doubts)
+        deviation = np.sqrt(self.step_deviation**2 + earlier @ spreading)
+        apart /= np.sqrt(1 + np.hstack([earlier, doubts]) @ np.square(self.peers))
+        predicted[after_gap] = apart[after_gap] = apart[missing] = 0
         deviation[after_gap] = np.maximum(self.level_deviation, self.step_deviation)
-        return Steps(level, predicted, deviation, doubts[-1])
+        return Steps(level, predicted, level - predicted, deviation, apart, doubts[-1])
+
+    def _predict(self, before: Floats, level: Floats) -> tuple[Floats, Floats]:
+        """Return `Steps.predicted` and `Steps.apart`."""
+        near = bounded(before, PLAUSIBLE)  # one variable far off must not drag the others along
+        predicted = near @ self.transition + (before - near) * self.transition.diagonal()
+        return predicted, np.concatenate([before, level], 1) @ self.peers
 
     def _guess(self, level: Floats, doubt: Floats, before: Floats, inherited: Floats) -> None:
         """Fill a row's gaps in place with their mean given the last row and the rest of this."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,10 +11,12 @@ import numpy as np
 from rkhm_stream.monitor.baseline import Baseline
 from rkhm_stream.monitor.calibration import Calibration
 from rkhm_stream.monitor.carry import Carry
-from rkhm_stream.monitor.columns import NEW, select
+from rkhm_stream.monitor.columns import select, selection
+from rkhm_stream.monitor.episode import Episode
 from rkhm_stream.monitor.laws import Laws
 from rkhm_stream.monitor.linear import LinearFit
 from rkhm_stream.monitor.paper import PaperModel
+from rkhm_stream.monitor.pieces import Places
 from rkhm_stream.monitor.quantiles import Histograms
 from rkhm_stream.monitor.relations import RelationSums
 from rkhm_stream.monitor.routine import Routine
@@ -23,6 +26,12 @@ from rkhm_stream.readings import Floats
 
 COVERAGE = 0.99
 BAND_BINS = 96
+# c_inv is a mean over thousands of starts, so a long block gives a sample of them. The stride is
+# a prime that few rhythms share.
+FEW_STARTS, STRIDE = 200, 7
+TAIL, LIGHT_TAIL = 0.995, 3.2  # a percentile of residuals, and its deviations if they are Gaussian
+BLIPPING = 0.1  # of readings; a variable that moves in fewer has only blips
+MOST_BURSTINESS = 0.75  # keeps heavy-tailed noise under one alert in a thousand readings
 
 
 @dataclass
@@ -33,6 +42,7 @@ class Model:
     readings: int = 0  # learned from
     days: float = 0.0
     troubled: int = 0  # readings for which a change has lasted
+    episode: Episode | None = None
     next_search: int = 0  # the reading at which to look for laws
     carry: Carry = field(default_factory=Carry.empty)
     baseline: Baseline = field(default_factory=Baseline)
@@ -58,20 +68,39 @@ class Model:
         measured = self.step_sizes.quantiles(COVERAGE)[0]
         return np.where(self.step_sizes.counts.sum(1) >= 1 / (1 - COVERAGE), measured, 3.0)
 
-    def learn_paper(self, z: Floats, coordinates: Floats | None, keep: float, lags: int) -> None:
+    @cached_property
+    def burstiness(self) -> Floats:
+        """The (m,) share of a lone burst that is put down to a variable's heavy tail, or blips."""
+        lightness = np.minimum(LIGHT_TAIL / self.step_sizes.quantiles(TAIL)[0], 1) ** 6
+        blips = (self.baseline.moves < BLIPPING) & ~self.fit.constant
+        return np.minimum(1 - lightness * ~blips, MOST_BURSTINESS)
+
+    def learn_paper(self, z: Floats, places: Places | None, keep: float, lags: int) -> None:
         """Extend the basis, K_T and c_inv by the transitions between consecutive rows of `z`."""
-        coordinates = self.paper.grown(z, coordinates)
-        self.paper.learn(z, coordinates, keep)
-        self.relations.learn(coordinates[1:], self.paper.operator, lags)
+        places = self.paper.learn(z, places, keep)
+        stride = 1 if lags or len(z) <= FEW_STARTS else STRIDE
+        starts = self.paper.pieces.coordinates(places[1::stride])
+        self.relations.learn(starts, len(z) - 1, self.paper.operator, lags)
+
+    def begin_episode(self) -> None:
+        known = self.baseline, self.calibration, self.step_sizes
+        self.episode = Episode(*deepcopy(known), self.jump_variance, self.usual_blame, self.days)
+
+    def return_to(self, episode: Episode) -> None:
+        self.baseline, self.calibration = episode.baseline, episode.calibration
+        self.step_sizes, self.jump_variance = episode.step_sizes, episode.jump_variance
+        self.usual_blame, self.episode = episode.usual_blame, None
+        self.refit()
 
     def refit(self) -> None:
-        for derived in ("fit", "band"):
+        for derived in ("fit", "band", "burstiness"):
             self.__dict__.pop(derived, None)
 
     def select(self, variables: tuple[str, ...], afresh: frozenset[str] = frozenset()) -> None:
         """Keep what is known of `variables`, but for those to start `afresh`."""
-        known = {name: column for column, name in enumerate(self.variables) if name not in afresh}
-        columns = np.array([known.get(name, NEW) for name in variables], np.intp)
+        columns = selection(
+            [None if name in afresh else name for name in self.variables], variables
+        )
         self.laws = self.laws.select(columns, len(self.variables))
         for part in (self.baseline, self.routine, self.runs, self.relations):
             part.select(columns)
@@ -80,5 +109,5 @@ class Model:
         self.jump_variance = select(self.jump_variance, columns, 1.0)
         self.usual_blame = select(self.usual_blame, columns, 3.0)
         self.blips = select(self.blips, columns)
-        self.variables = variables
+        self.variables, self.episode = variables, None
         self.refit()

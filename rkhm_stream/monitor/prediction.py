@@ -13,11 +13,13 @@ from rkhm_stream.monitor.interest import Interest
 from rkhm_stream.monitor.laws import LONGEST_DELAY, LawCheck
 from rkhm_stream.monitor.linear import Steps
 from rkhm_stream.monitor.model import Model
+from rkhm_stream.monitor.pieces import Places
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.monitor.stuck import repeats
 from rkhm_stream.readings import Flags, Floats
 
-DRIFT_RATE = 0.05
+DRIFT_RATE = 0.03
+MISSED_JOB = 12.0  # deviations that a job counts as when it does not run at all
 LOUDEST_DRIFT = 20.0  # deviations; one absurd value must leave the average within 100 readings
 
 
@@ -27,7 +29,7 @@ class Jobs:
 
     busy: Flags
     bounds: Floats  # (2, n, m) offsets that the jobs explain
-    beyond: Floats  # how far outside those the offset is
+    beyond: Floats  # deviations by which the offset is outside those
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Prediction:
     drift: Floats  # the recent average of the offset
     jump: Floats  # from that average
     laws: LawCheck | None
-    coordinates: Floats  # of the reading before and of `z`, in the paper's basis
+    places: Places  # of the reading before and of `z`, in the paper's basis
     paper_error: Floats  # the diagonal of its error
     before: Trail
     after: Trail
@@ -69,13 +71,15 @@ def predict(model: Model, rows: Rows, trail: Trail, interest: Interest) -> Predi
         muted, ignored, tracks = interest.sort_out(changes, *sizes, tracks)
         level = np.where(ignored, np.nan, level)
     seen = ~np.isnan(level)
-    steps = fit.steps(level, trail.level, trail.doubt, rows.since_gap == 0)
+    steps = fit.steps(
+        level, trail.level, trail.doubt, rows.since_gap == 0, jobs.busy if jobs else None
+    )
     recent = np.concatenate([trail.recent, values])
     if steps.level is not level:
         z = np.where(seen, z, steps.level + usual)
         recent[LONGEST_DELAY:][~seen] = np.nan
     laws = model.laws.check(recent, rows.since_gap) if len(model.laws) else None
-    coordinates = model.paper.coordinates(np.concatenate([trail.z[None], z]))
+    places = model.paper.pieces.places(np.concatenate([trail.z[None], z]))
     drift = smoothed(trail.drift, bounded(steps.level, LOUDEST_DRIFT), DRIFT_RATE)
     last = held(trail.last, values)
     moved = last != shifted(trail.last, last)
@@ -95,8 +99,8 @@ def predict(model: Model, rows: Rows, trail: Trail, interest: Interest) -> Predi
         drift=drift,
         jump=steps.level - shifted(trail.drift, drift),
         laws=laws,
-        coordinates=coordinates,
-        paper_error=model.paper.errors(coordinates),
+        places=places,
+        paper_error=model.paper.errors(places),
         before=trail,
         after=Trail(recent[-LONGEST_DELAY:], *ends, tracks),
     )
@@ -107,5 +111,11 @@ def _jobs(model: Model, rows: Rows, offset: Floats) -> Jobs | None:
     if bounds is None:
         return None
     bounds = bounded(bounds / model.fit.scale, 1e6)
+    bounds, owed = bounds[:2], bounds[2]
     busy = bounds.any(0) & ~np.isnan(offset)
-    return Jobs(busy, bounds, np.where(busy, offset - np.clip(offset, *bounds), 0))
+    nearest = np.clip(offset, *bounds)
+    # The job's first runs widened the variable's deviation, so a shortfall goes by the job's size.
+    short = (offset - nearest) * owed < 0
+    missed = MISSED_JOB * np.minimum(np.abs((offset - nearest) / np.where(short, owed, 1)), 1)
+    beyond = np.abs(offset - nearest) / model.fit.level_deviation
+    return Jobs(busy, bounds, np.where(busy, np.maximum(beyond, missed * short), 0))

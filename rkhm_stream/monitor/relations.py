@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rkhm import dynamics
+from rkhm.arrays import Matrix
 from rkhm_stream.monitor.columns import Indices, select, select_square
 from rkhm_stream.monitor.verdicts import Relations
 from rkhm_stream.readings import Floats
@@ -34,21 +35,22 @@ class RelationSums:
         self.centred = select_square(self.centred, columns)
         self.mean = select(self.mean, columns, axis=0)
 
-    def learn(self, coordinates: Floats, operator: Floats, lags: int) -> None:
-        """Add (n, m, rank) coordinates of consecutive readings."""
-        n, m, rank = coordinates.shape
+    def learn(self, coordinates: Floats, n: int, operator: Matrix, lags: int) -> None:
+        """Add (starts, m, rank) coordinates that stand for n readings; with lags, all of them."""
+        starts, m, rank = coordinates.shape
         keep = np.exp(-n / MEMORY)
         self.weight = keep * self.weight + n
-        recent, mean = coordinates.mean(0), coordinates.mean(0)
+        recent = coordinates.mean(0)
+        mean = recent.copy()
         mean[:, : self.mean.shape[1]] = self.mean
         self.mean = mean + (recent - mean) * (n / self.weight.diagonal())[:, None]
         root = np.linalg.cholesky(dynamics.long_run_metric(operator))
         paths = np.matmul(coordinates.transpose(1, 0, 2), root)
         centre = self.mean @ root
         paths -= centre[:, None]
-        flat = paths.reshape(m, n * rank)
+        flat = paths.reshape(m, starts * rank)
         centred = np.zeros((lags + 1, m, m))
-        centred[0] = flat @ flat.T
+        centred[0] = flat @ flat.T * (n / starts)
         for lag in range(1, min(lags + 1, n)):
             centred[lag] = flat[:, lag * rank :] @ flat[:, : -lag * rank].T * (n / (n - lag))
         cross = (recent @ root - centre / 2) @ centre.T

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rkhm_stream.monitor.columns import Indices
+from rkhm_stream.monitor.columns import Indices, selection
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.readings import Floats
 
@@ -30,8 +30,7 @@ class Roster:
         return tuple(self.names[column] for column in np.flatnonzero(self.absent >= SILENT))
 
     def columns(self, names: tuple[str, ...]) -> Indices:
-        place = {name: column for column, name in enumerate(self.names)}
-        return np.array([place[name] for name in names], np.intp)
+        return selection(self.names, names)
 
     def record(self, block: Rows, trusted: Floats) -> None:
         """Add a block to the history, and forget the variables that have expired."""

@@ -14,8 +14,10 @@ from rkhm_stream.readings import Flags, Floats
 
 SLOT_MINUTES = 5
 SLOTS = MINUTES_A_DAY // SLOT_MINUTES
-DISPLACED = 2.5  # deviations by which every reading of a slot must be off, and to one side
-VARIATION = 0.5  # of a job's usual size, from one day to the next
+# Deviations by which every reading of a slot must be off, to one side; fewer next to a known job.
+DISPLACED, ADJOINING = 2.5, 2.0
+LEEWAY, OWED = 1.5, 0.25  # of a job's usual size: the most it may be, and the least once it is sure
+LONGEST = 18  # slots, of a job that is missed when it fails to run
 REGULAR, MOST_EVIDENCE = 3, 5  # days: three establish a job, and three without end it
 
 
@@ -23,28 +25,28 @@ REGULAR, MOST_EVIDENCE = 3, 5  # days: three establish a job, and three without 
 class Routine:
     """For each five minutes of a weekday, then of a weekend day: how far each variable is off.
 
-    `evidence` counts the days on which it was, signed by the side. The weekend follows the
-    weekdays until it has been seen three times itself.
+    `evidence` counts the days on which it was, signed by the side. A job is sure once
+    its `streak` of such days in a row has reached MOST_EVIDENCE.
     """
 
     offset: Floats = field(default_factory=lambda: np.zeros((2 * SLOTS, 0)))
     evidence: NDArray[np.int8] = field(default_factory=lambda: np.zeros((2 * SLOTS, 0), np.int8))
-    visits: Indices = field(default_factory=lambda: np.zeros(2 * SLOTS, np.intp))
+    streak: NDArray[np.int8] = field(default_factory=lambda: np.zeros((2 * SLOTS, 0), np.int8))
     # The slot that has not ended yet, and its readings' least and greatest offsets.
     open_slot: int = 0
     open_range: Floats = field(default_factory=lambda: np.zeros((2, 0)))
 
     def select(self, columns: Indices) -> None:
         self.offset, self.evidence = select(self.offset, columns), select(self.evidence, columns)
-        self.open_range = select(self.open_range, columns)
+        self.streak, self.open_range = (select(x, columns) for x in (self.streak, self.open_range))
         self.__dict__.pop("_envelope", None)
 
     def forget(self, variables: Flags) -> None:
-        self.evidence[:, variables] = 0
+        self.evidence[:, variables] = self.streak[:, variables] = 0
         self.__dict__.pop("_envelope", None)
 
     def bounds(self, minutes: Indices) -> Floats | None:
-        """Return the (2, n, m) least and greatest offsets that jobs explain; None without any."""
+        """Return (3, n, m) offsets: the least and greatest that jobs explain, and those owed."""
         if self._envelope is None:
             return None
         bounds: Floats = self._envelope[:, minutes // SLOT_MINUTES]
@@ -58,28 +60,34 @@ class Routine:
         most = np.fmax.reduceat(np.vstack([self.open_range[1], offsets]), starts)
         self.open_slot, self.open_range = int(slots[-1]), np.array([least[-1], most[-1]])
         ended, least, most = slots[starts[:-1]], least[:-1], most[:-1]
-        side = (least > DISPLACED * deviation).astype(np.int8) - (most < -DISPLACED * deviation)
+        limit = DISPLACED * deviation
+        if self._envelope is not None:
+            limit = np.where(self._envelope[:2, ended].any(0), ADJOINING * deviation, limit)
+        side = (least > limit).astype(np.int8) - (most < -limit)
         before = self.evidence[ended]
         fading = (side == 0) & ~np.isnan(least)
         after = np.clip(before + side - np.sign(before) * fading, -MOST_EVIDENCE, MOST_EVIDENCE)
         rate = (side != 0) / np.maximum(np.abs(after), 1)
         self.offset[ended] += rate * np.nan_to_num((least + most) / 2 - self.offset[ended])
         self.evidence[ended] = after
-        self.visits[ended] += 1
+        self.streak[ended] = np.minimum(self.streak[ended] + (side != 0), MOST_EVIDENCE) * ~fading
         self.__dict__.pop("_envelope", None)
 
     @cached_property
     def _envelope(self) -> Floats | None:
-        """(2, slots, m) bounds over each slot's neighbours: a job may start or end within those."""
+        """(3, slots, m) as in `bounds`. A job may start or end within a neighbouring slot."""
         regular = np.abs(self.evidence) >= REGULAR
         if not regular.any():
             return None
-        weekday, weekend = np.where(regular, self.offset, 0).reshape(2, SLOTS, -1)
-        weekend = np.where(self.visits[SLOTS:, None] >= REGULAR, weekend, weekday)
-        days = np.array([weekday, weekend])
-        around = np.concatenate([days[:, -1:], days, days[:, :1]], axis=1)
-        early, late = around[:, :-2], around[:, 2:]
-        low = np.minimum(np.minimum(early, late), days)
-        high = np.maximum(np.maximum(early, late), days)
-        low, high = low - VARIATION * np.abs(low), high + VARIATION * np.abs(high)
-        return np.array([low, high]).reshape(2, 2 * SLOTS, -1)
+        days = np.where(regular, self.offset, 0).reshape(2, SLOTS, -1)
+        around = np.array([np.roll(days, 1, axis=1), days, np.roll(days, -1, axis=1)])
+        low, high = np.minimum(around.min(0), 0), np.maximum(around.max(0), 0)
+        unknown = (low[1] == 0) & (high[1] == 0)  # what weekdays do is allowed at weekends
+        low[1], high[1] = np.where(unknown, low[0], low[1]), np.where(unknown, high[0], high[1])
+        # What lasts for hours is the waves' to learn, and will vanish from here as they do.
+        so_far = np.cumsum(np.tile(days != 0, (1, 3, 1)), axis=1)
+        nearby = np.roll(so_far, -LONGEST, axis=1) - np.roll(so_far, LONGEST + 1, axis=1)
+        brief = nearby[:, SLOTS : 2 * SLOTS] <= LONGEST
+        owed = OWED * days * brief * (self.streak >= MOST_EVIDENCE).reshape(days.shape)
+        low, high = np.where(owed > 0, owed, LEEWAY * low), np.where(owed < 0, owed, LEEWAY * high)
+        return np.array([low, high, owed]).reshape(3, 2 * SLOTS, -1)

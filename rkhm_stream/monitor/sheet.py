@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rkhm_stream.monitor.columns import Indices
+from rkhm_stream.monitor.columns import Indices, selection
 from rkhm_stream.monitor.verdicts import Alert, Status, Verdicts
 from rkhm_stream.readings import Flags, Floats, Readings
 
@@ -56,6 +56,5 @@ class Sheet:
         self._variables = tuple(dict.fromkeys(self._variables + variables))
         if added := len(self._variables) - self._table.shape[2]:
             self._table = np.pad(self._table, ((0, 0), (0, 0), (0, added)), constant_values=np.nan)
-        place = {name: column for column, name in enumerate(self._variables)}
-        columns = np.array([place[name] for name in variables], np.intp)
+        columns = selection(self._variables, variables)
         self._table[layer][rows if isinstance(rows, slice) else rows[:, None], columns] = values

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rkhm_stream.monitor import clock, findings, snapshot
+from rkhm_stream.monitor.breaks import Block
 from rkhm_stream.monitor.columns import LARGEST, Indices, bounded
 from rkhm_stream.monitor.expectation import expectation
 from rkhm_stream.monitor.incident import Evidence, Incident
@@ -129,13 +130,16 @@ class SystemMonitor:
         if scored is not None and learner.ready:
             self._judge(scored, times, values, rows, sheet)
         if ends_block:
-            whole = learner.whole_block(scored)
-            if whole is not None:
-                sheet.alerts += self._state.watch.review(
-                    self.system, int(times[-1]), learner.model, whole.prediction,
-                    self.settings.alerts.sensitivity, learner.frozen,
-                )  # fmt: skip
-            learner.refresh(whole, self.step_seconds or 1.0)
+            sheet.alerts += self._end_block(learner.whole_block(scored), int(times[-1]))
+
+    def _end_block(self, whole: Scored | None, time: int) -> list[Alert]:
+        state, step, alerts = self._state, self._state.timeline.step or SECOND, []
+        if whole is not None:
+            block = Block(self.system, time, step, state.model, whole.prediction)
+            sensitivity = self.settings.alerts.sensitivity
+            alerts = state.watch.review(block, sensitivity, self._learner.frozen)
+        self._learner.refresh(whole, step / SECOND)
+        return alerts
 
     def _judge(
         self, scored: Scored, times: Times, values: Floats, rows: slice | Indices, sheet: Sheet
@@ -143,7 +147,9 @@ class SystemMonitor:
         state, seen, kind = self._state, scored.prediction, self.settings.model.kind
         blame = self.settings.alerts.sensitivity * scored.scores.by_variable
         score = blame.max(1)
-        alert, stretches = state.trigger.follow(score)
+        alert, stretches = state.trigger.follow(
+            score, lambda: findings.displaced(state.model, seen, blame)
+        )
         expected, half = expectation(state.model, seen, alert, blame, kind)
         low, high, unread = expected - half, expected + half, 0 * seen.values
         columns = expected, low, high, findings.error_diagonals(seen, kind) + unread, blame + unread

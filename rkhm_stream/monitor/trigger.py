@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from rkhm_stream.readings import Flags, Floats
 
-CALM_SCORE = 0.75  # an open alert lasts until the score has stayed under this
-LEAST_CALM, MOST_CALM = 4, 64  # readings
-RELAPSE = 48  # an alert within this many readings of the last one waits longer to resolve
+CALM_SCORE = 0.85  # an open alert lasts until the score has stayed under this
+DISPLACED_CALM_SCORE = 0.68  # or this, while a variable is far from its level: the fault goes on
+LEAST_CALM, MOST_CALM = 3, 12  # readings
+RELAPSE = 24  # an alert within this many readings of the last one waits longer to resolve
 
 
 @dataclass(frozen=True)
@@ -31,17 +33,18 @@ class Trigger:
     calm: int = MOST_CALM + RELAPSE  # readings since the score was last high
     patience: int = LEAST_CALM
 
-    def follow(self, scores: Floats) -> tuple[Flags, list[Stretch]]:
+    def follow(self, scores: Floats, displaced: Callable[[], Flags]) -> tuple[Flags, list[Stretch]]:
         """Return which readings are under an alert, and their stretches."""
         alert = np.zeros(len(scores), bool)
         if not self.open and scores.max() <= 1:
             self.calm += len(scores)
             return alert, []
         stretches, first, fires = [], 0, False
+        calm_scores = np.where(displaced(), DISPLACED_CALM_SCORE, CALM_SCORE).tolist()
         for row, score in enumerate(scores.tolist()):
-            if score > (CALM_SCORE if self.open else 1):
+            if score > (calm_scores[row] if self.open else 1):
                 fresh = not self.open and self.calm > self.patience + RELAPSE
-                lull = min(LEAST_CALM + 2 * self.calm, MOST_CALM)
+                lull = min(LEAST_CALM + self.calm, MOST_CALM)
                 self.patience = LEAST_CALM if fresh else max(self.patience, lull)
                 if not self.open:
                     self.open, first, fires = True, row, True

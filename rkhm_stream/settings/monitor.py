@@ -14,6 +14,7 @@ class ModelSettings(Section, frozen=True):
     """These shape what is learned, so stored state holds only under the same values."""
 
     kind: Literal["interaction", "paper"] = "interaction"
+    preset: Literal["default", "plant"] = "default"
     lags: Annotated[int, Meta(ge=0, le=64)] = 0
     timezone: str = "UTC"
 

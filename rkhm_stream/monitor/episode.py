@@ -1,0 +1,38 @@
+"""What a model knew before a large change, in case learning that change leaves it blind."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rkhm_stream.monitor.baseline import Baseline
+from rkhm_stream.monitor.calibration import FAST_LEVEL, Calibration
+from rkhm_stream.monitor.linear import LinearFit
+from rkhm_stream.monitor.quantiles import Histograms
+from rkhm_stream.readings import Flags, Floats
+
+BLINDING = 2.5  # times a variable's deviation, or the thresholds
+
+
+@dataclass
+class Episode:
+    """A model learns a new level as a wider range, which ends the alert but hides the next fault."""
+
+    baseline: Baseline
+    calibration: Calibration
+    step_sizes: Histograms
+    jump_variance: Floats
+    usual_blame: Floats
+    days: float
+    readings: int = 0
+
+    @cached_property
+    def fit(self) -> LinearFit:
+        return self.baseline.fit(self.days)
+
+    def blinded(self, fit: LinearFit, calibration: Calibration) -> Flags:
+        """Return the variables whose faults would by now have to be far larger to be seen."""
+        deaf = bool((calibration.span > BLINDING * self.calibration.span)[:FAST_LEVEL].all())
+        return ((fit.scale > BLINDING * self.fit.scale) | deaf) & ~self.fit.constant
