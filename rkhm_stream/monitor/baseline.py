@@ -10,7 +10,7 @@ from rkhm_stream.monitor import clock
 from rkhm_stream.monitor.columns import NEW, Indices, select
 from rkhm_stream.monitor.linear import LinearFit
 from rkhm_stream.monitor.moments import Moments
-from rkhm_stream.readings import Floats
+from rkhm_stream.readings import Flags, Floats
 
 RIDGE = 0.025  # on correlations; trusts no relation to better than a sixth of a deviation
 PEER_RIDGE = 1e-3
@@ -31,13 +31,13 @@ class Baseline:
     @property
     def weight(self) -> Floats:
         """The (m,) numbers of readings that each variable's moments stand for."""
-        return self.moments.weight[self._values[1]]
+        return self.moments.weight[len(self.moments.mean) // 2 + CLOCK :]
 
     @property
     def _values(self) -> Indices:
         """The (2, m) places of the previous and the present values among the features."""
         half = len(self.moments.mean) // 2
-        return np.arange(CLOCK, half) + np.array([[0], [half]])
+        return np.array([np.arange(CLOCK, half), np.arange(half + CLOCK, 2 * half)])
 
     def select(self, columns: Indices) -> None:
         half = len(self.moments.mean) // 2
@@ -63,7 +63,7 @@ class Baseline:
         """Add n readings; `clocks` and `values` have n + 1 rows, the first being the one before."""
         self.moments.merge(self._moments_of(clocks, values, weights), keep)
 
-    def note_moves(self, moved: Floats, seen: Floats, weights: Floats) -> None:
+    def note_moves(self, moved: Flags, seen: Flags, weights: Floats) -> None:
         """Update each variable's share of readings that differ from the one before."""
         recent = weights @ moved / np.maximum(weights @ seen, 1e-300)
         self.moves = self.moves + (recent - self.moves) * (weights @ seen) / self.weight

@@ -15,7 +15,7 @@ Indices = NDArray[np.intp]
 Rates = float | tuple[float, ...] | tuple[tuple[float], ...]  # shaped to broadcast over a row
 
 NEW = -1  # in a selection, a variable that had no column before
-LONGEST_BLOCK = 256
+LONGEST_BLOCK = 512
 LARGEST = 1e100  # a model sees no larger value, so that sums of squares stay finite
 
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from rkhm_stream.monitor.baseline import Baseline
 from rkhm_stream.monitor.calibration import FAST_LEVEL, Calibration
 from rkhm_stream.monitor.linear import LinearFit
@@ -18,7 +16,7 @@ BLINDING = 2.5  # times a variable's deviation, or the thresholds
 
 @dataclass
 class Episode:
-    """A model learns a new level as a wider range, which ends the alert but hides the next fault."""
+    """A model learns a new level as a wider range, which ends the alert but hides later faults."""
 
     baseline: Baseline
     calibration: Calibration

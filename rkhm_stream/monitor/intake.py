@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rkhm_stream.monitor.columns import LARGEST, NEW, bounded, select
+from rkhm_stream.monitor.columns import LARGEST, bounded, select, selection
 from rkhm_stream.monitor.interest import options_for
 from rkhm_stream.monitor.roster import Roster
 from rkhm_stream.readings import SECOND, Floats, Times
@@ -33,20 +33,10 @@ class Intake:
         if not finite.all():
             values = np.where(finite, values, np.nan)
         if variables != self.roster.names:
-            known = set(self.roster.names)
             order = np.argsort(finite.argmax(0), kind="stable")
-            new = [
-                variables[c]
-                for c in order[finite.any(0)[order]].tolist()
-                if variables[c] not in known
-            ]
-            self.roster.names += tuple(new)
-            place = {name: column for column, name in enumerate(variables)}
-            values = select(
-                values,
-                np.array([place.get(name, NEW) for name in self.roster.names], np.intp),
-                np.nan,
-            )
+            read = [variables[column] for column in order[finite.sum(0)[order] > 0].tolist()]
+            self.roster.names = tuple(dict.fromkeys((*self.roster.names, *read)))
+            values = select(values, selection(variables, self.roster.names), np.nan)
         if self.options and self._counter_columns():
             values = values.copy()
             for column in self._counter_columns():
@@ -56,10 +46,8 @@ class Intake:
     def _counter_columns(self) -> list[int]:
         names = self.roster.names
         if self._counters[0] != names:
-            self._counters = (
-                names,
-                [c for c, name in enumerate(names) if options_for(name, self.options).counter],
-            )
+            counters = [options_for(name, self.options).counter for name in names]
+            self._counters = names, [column for column, counts in enumerate(counters) if counts]
             self.totals = {name: last for name, last in self.totals.items() if name in names}
         return self._counters[1]
 

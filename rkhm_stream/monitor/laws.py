@@ -86,7 +86,7 @@ class Laws:
         """Keep the laws all of whose variables are among the chosen `columns` of `width`."""
         moved = np.full(width + 1, -1)
         moved[columns] = np.arange(len(columns))
-        return replace(self, columns=moved[self.columns]).only((moved[self.columns] >= 0).all(1))
+        return replace(self, columns=moved[self.columns]).only(moved[self.columns].min(1) >= 0)
 
     def drivers(self, law: int) -> list[int]:
         """Return the columns of the inputs that a law really depends on."""

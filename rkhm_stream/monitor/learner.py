@@ -21,15 +21,19 @@ from rkhm_stream.settings import Settings
 
 # The first fit is at reading 64. From there to WARM_UP, scores only set the thresholds.
 WARM_UP = 256
+# Of few variables a refresh costs more than the scoring, so there it is worth a slower response.
+SETTLED, NARROW = 16_384, 16
 FIRST_SEARCH, RAREST_SEARCH = 512, 16_384  # laws are looked for ever less often: it is costly
 LONGEST_PROBATION = 4096
 SECONDS_A_DAY = 86_400
 MOST_PARTS = 16  # of a block kept apart; single readings would take more memory than their values
 
 
-def block_length(count: int) -> int:
+def block_length(count: int, variables: int) -> int:
     """Return the readings between two refreshes, which grow rarer as the model settles."""
-    return 64 if count < 512 else 128 if count < 1024 else LONGEST_BLOCK
+    if count >= SETTLED and variables <= NARROW:
+        return LONGEST_BLOCK
+    return 64 if count < 512 else 128 if count < 1024 else 256
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,10 @@ class Scored:
 
 class Learner:
     """Learns only from whole blocks, scored in one piece, so batching cannot change the model."""
+
+    _carry: Carry
+    _last: findings.Residual | None
+    _relations: Relations | None
 
     def __init__(
         self, settings: Settings, freeze_after: int | None, model: Model, roster: Roster
@@ -62,7 +70,7 @@ class Learner:
     @property
     def room(self) -> int:
         """The readings left until the next refresh."""
-        length = block_length(self.count)
+        length = block_length(self.count, len(self.model.variables))
         room = length - self.count % length
         frozen_in = (self.freeze_after or 0) - self.count
         return min(room, frozen_in) if frozen_in > 0 else room
@@ -76,10 +84,8 @@ class Learner:
         if not self.model.variables:
             return None
         scored = self._score(rows, self._carry)
-        self._carry, self._last = (
-            scored.carry.detached(),
-            findings.Residual.of(scored.prediction, -1),
-        )
+        self._carry = scored.carry if len(rows) == 1 else scored.carry.detached()
+        self._last = findings.Residual.of(scored.prediction, -1)
         return scored
 
     def whole_block(self, last_part: Scored | None) -> Scored | None:
@@ -142,8 +148,7 @@ class Learner:
         self._interest = Interest.of(self.model.variables, self.settings.variables)
         self.columns = self.roster.columns(self.model.variables)
         self._carry = self.model.carry
-        self._last: findings.Residual | None = None
-        self._relations: Relations | None = None
+        self._last = self._relations = None
 
     def _review_variables(self, woken: frozenset[str], frozen: bool) -> None:
         model = self.model

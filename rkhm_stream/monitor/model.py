@@ -73,7 +73,8 @@ class Model:
         """The (m,) share of a lone burst that is put down to a variable's heavy tail, or blips."""
         lightness = np.minimum(LIGHT_TAIL / self.step_sizes.quantiles(TAIL)[0], 1) ** 6
         blips = (self.baseline.moves < BLIPPING) & ~self.fit.constant
-        return np.minimum(1 - lightness * ~blips, MOST_BURSTINESS)
+        shares: Floats = np.minimum(1 - lightness * ~blips, MOST_BURSTINESS)
+        return shares
 
     def learn_paper(self, z: Floats, places: Places | None, keep: float, lags: int) -> None:
         """Extend the basis, K_T and c_inv by the transitions between consecutive rows of `z`."""
@@ -98,9 +99,8 @@ class Model:
 
     def select(self, variables: tuple[str, ...], afresh: frozenset[str] = frozenset()) -> None:
         """Keep what is known of `variables`, but for those to start `afresh`."""
-        columns = selection(
-            [None if name in afresh else name for name in self.variables], variables
-        )
+        known = [None if name in afresh else name for name in self.variables]
+        columns = selection(known, variables)
         self.laws = self.laws.select(columns, len(self.variables))
         for part in (self.baseline, self.routine, self.runs, self.relations):
             part.select(columns)

@@ -64,14 +64,20 @@ class Routine:
         if self._envelope is not None:
             limit = np.where(self._envelope[:2, ended].any(0), ADJOINING * deviation, limit)
         side = (least > limit).astype(np.int8) - (most < -limit)
-        before = self.evidence[ended]
-        fading = (side == 0) & ~np.isnan(least)
+        fading, middle = (side == 0) & ~np.isnan(least), (least + most) / 2
+        if side.any() or self.evidence[ended].any():
+            days = [0, *(np.flatnonzero(np.diff(ended) < 0) + 1).tolist(), len(ended)]
+            for day in map(slice, days, days[1:]):  # a slot comes up once in each
+                self._count(ended[day], side[day], fading[day], middle[day])
+            self.__dict__.pop("_envelope", None)
+
+    def _count(self, slots: Indices, side: NDArray[np.int8], fading: Flags, offset: Floats) -> None:
+        before = self.evidence[slots]
         after = np.clip(before + side - np.sign(before) * fading, -MOST_EVIDENCE, MOST_EVIDENCE)
         rate = (side != 0) / np.maximum(np.abs(after), 1)
-        self.offset[ended] += rate * np.nan_to_num((least + most) / 2 - self.offset[ended])
-        self.evidence[ended] = after
-        self.streak[ended] = np.minimum(self.streak[ended] + (side != 0), MOST_EVIDENCE) * ~fading
-        self.__dict__.pop("_envelope", None)
+        self.offset[slots] += rate * np.nan_to_num(offset - self.offset[slots])
+        self.evidence[slots] = after
+        self.streak[slots] = np.minimum(self.streak[slots] + (side != 0), MOST_EVIDENCE) * ~fading
 
     @cached_property
     def _envelope(self) -> Floats | None:

@@ -16,13 +16,13 @@ class Sheet:
         n = len(readings)
         self.alerts: list[Alert] = []
         self._readings, self._variables = readings, variables
-        self._status = np.full(n, Status.SKIPPED, np.uint8)
+        self._status = np.full(n, int(Status.SKIPPED), np.uint8)
         self._score = np.full(n, np.nan)
         self._table = np.full((6, n, len(variables)), np.nan)
 
     def enter(self, rows: slice | Indices, variables: tuple[str, ...], values: Floats) -> None:
         """Note accepted readings, which count as warming until they are judged."""
-        self._status[rows] = Status.WARMING
+        self._status[rows] = int(Status.WARMING)
         self._write(0, rows, variables, values)
 
     def judge(
@@ -34,7 +34,7 @@ class Sheet:
         columns: tuple[Floats, ...],
     ) -> None:
         """`columns` are those of `Verdicts` from `expected` to `variable_score`."""
-        self._status[rows] = alert + np.uint8(Status.OK)
+        self._status[rows] = alert + int(Status.OK)
         self._score[rows] = score
         for layer, values in enumerate(columns, 1):
             self._write(layer, rows, variables, values)

@@ -43,7 +43,19 @@ def to_tree(value: Any) -> Any:
 
 def from_tree(tree: dict[str, Any]) -> State:
     """Check the tree against `State`, and give it arrays of its own to change."""
-    return msgspec.convert(_copied(tree), State, dec_hook=lambda _, array: np.asarray(array))
+    state = msgspec.convert(_copied(tree), State, dec_hook=lambda _, array: np.asarray(array))
+    _require_same_fields(tree, state, "state")
+    return state
+
+
+def _require_same_fields(tree: Any, value: Any, path: str) -> None:
+    """A default in place of a stored field would silently lose what was learned."""
+    if is_dataclass(value):
+        names = {part.name for part in fields(value)}
+        if odd := names ^ tree.keys():
+            raise ValueError(f"{path}.{min(odd)} is missing or not known")
+        for name in names:
+            _require_same_fields(tree[name], getattr(value, name), f"{path}.{name}")
 
 
 def _copied(tree: Any) -> Any:

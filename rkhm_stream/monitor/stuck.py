@@ -38,13 +38,14 @@ class Runs:
         self.limit = select(self.limit, columns, np.inf)
 
     def scores(self, runs: Floats, values: Floats, scale: Floats) -> Floats:
-        """Return (n, m) scores, which stay near 0 until a run nears the limit."""
-        if not runs.any():
-            return runs
+        """Return (n, m) scores, which stay at 0 until a run nears the limit."""
+        if runs.max() < SHORTEST / 2:
+            return 0 * runs
         # A variable at its floor or its ceiling is idle or saturated, and not stuck.
         inside = np.minimum(values - self.extremes[0], self.extremes[1] - values) > scale / 2
-        stuck = (runs < LONGEST_ALERT) & inside
-        return np.minimum(np.square(runs / self.limit), HIGHEST_SCORE) * stuck
+        stuck = (runs >= SHORTEST / 2) & (runs < LONGEST_ALERT) & inside
+        scores: Floats = np.minimum(np.square(runs / self.limit), HIGHEST_SCORE) * stuck
+        return scores
 
     def learn(
         self, before: Floats, runs: Floats, values: Floats, moves: Floats, keep: float
