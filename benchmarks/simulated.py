@@ -14,9 +14,9 @@ from rkhm_stream.readings import Floats
 ROWS, START, ONSETS, LENGTH = 7000, 4000, (4500, 5300, 6100), 150
 
 
-def wander(random: Generator, count: int, memory: float = 0.9) -> Floats:
+def wander(random: Generator, count: int, memory: float = 0.9, rows: int = ROWS) -> Floats:
     """Return independent AR(1) series of unit variance."""
-    noise = random.normal(size=(ROWS, count))
+    noise = random.normal(size=(rows, count))
     return np.asarray(lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise, axis=0))
 
 
@@ -72,13 +72,19 @@ def crowd(random: Generator) -> Floats:
 SYSTEMS: tuple[Callable[[Generator], Floats], ...] = (products, instant, delays, oscillators, crowd)
 
 
+def planted(name: str, values: Floats, start: int, culprits: dict[int, int]) -> Case:
+    """`culprits` has the variable that fails at each onset."""
+    labels = np.zeros(len(values) - start, bool)
+    causes = [(row - start, row - start + LENGTH, [column]) for row, column in culprits.items()]
+    for first, end, _ in causes:
+        labels[first:end] = True
+    return Case(name, values, 60, start, labels, causes)
+
+
 def simulated(seeds: tuple[int, ...] = (0, 1)) -> Iterator[Case]:
     """The first three variables of each system fail in turn."""
-    labels = np.zeros(ROWS, bool)
-    for onset in ONSETS:
-        labels[onset : onset + LENGTH] = True
-    causes = [(onset - START, onset - START + LENGTH, [c]) for c, onset in enumerate(ONSETS)]
+    culprits = {onset: column for column, onset in enumerate(ONSETS)}
     for system in SYSTEMS:
         for seed in seeds:
             values = system(np.random.default_rng(seed))
-            yield Case(f"{system.__name__}-{seed}", values, 60, START, labels[START:], causes)
+            yield planted(f"{system.__name__}-{seed}", values, START, culprits)

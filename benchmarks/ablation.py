@@ -1,0 +1,39 @@
+"""The default model without one of its parts."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from math import inf
+from unittest.mock import patch
+
+from benchmarks.cases import Case
+from benchmarks.detectors import Said, product
+from rkhm_stream.monitor.scoring import LONE_CEILINGS
+
+PEAK, LAW, APART = LONE_CEILINGS
+# The constants of rkhm_stream.monitor whose values switch each part off.
+PARTS: dict[str, dict[str, object]] = {
+    "laws": {"learner.FIRST_SEARCH": inf},
+    "clock": {"baseline.DAYS_FOR_RHYTHM": inf, "baseline.DAYS_FOR_WEEKEND": inf},
+    "jobs": {"routine.REGULAR": inf},
+    "stuck": {"stuck.LIVELY": inf},
+    "habit": {"scoring.HALF_BLAME": inf, "scoring.HALF_HABIT": inf},
+    "unseen-range": {"baseline.UNSEEN_RANGE": 0},
+    "acceptance": {"acceptance.PATIENCE": inf},
+    "unlearning": {"episode.BLINDING": inf},
+    "bursts": {"model.MOST_BURSTINESS": 0},
+    "peak": {"scoring.LONE_CEILINGS": (0, LAW, APART)},
+    "peers": {"scoring.LONE_CEILINGS": (PEAK, LAW, 0), "weighing.STRAINED": inf},
+}
+
+
+def switched_off(part: str) -> ExitStack:
+    stack = ExitStack()
+    for name, value in PARTS[part].items():
+        stack.enter_context(patch(f"rkhm_stream.monitor.{name}", value))
+    return stack
+
+
+def without(part: str, case: Case) -> Said:
+    with switched_off(part):
+        return product(case)

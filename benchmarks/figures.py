@@ -1,0 +1,55 @@
+"""The figures that detectors are compared by. docs/accuracy.md explains each."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from benchmarks.cases import Case
+from benchmarks.detectors import Said
+from rkhm_stream.readings import Flags, Floats
+
+Judged = list[tuple[Case, Said]]
+
+
+def average_precision(labels: Flags, score: Floats) -> float:
+    order = np.argsort(-score, kind="stable")
+    ends = np.append(np.flatnonzero(np.diff(score[order])), len(score) - 1)  # ties are one step
+    hits = np.cumsum(labels[order])[ends]
+    return float(np.diff(hits, prepend=0) @ (hits / (ends + 1)) / hits[-1])
+
+
+def stretches(flags: Flags) -> list[slice]:
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return [slice(first, end) for first, end in edges.reshape(-1, 2)]
+
+
+def incidents(judged: Judged) -> dict[str, float]:
+    caught = np.mean([s.alert[rows].any() for c, s in judged for rows in stretches(c.labels)])
+    alerts = [c.labels[rows].any() for c, s in judged for rows in stretches(s.alert)]
+    justified = sum(alerts) / max(len(alerts), 1)
+    hits = [
+        np.isin(np.argsort(-said.blame[first:end].mean(0))[: len(culprits)], culprits).mean()
+        for case, said in judged
+        for first, end, culprits in case.causes
+        if first < len(case.labels)
+    ]
+    return {
+        "auc_pr": float(np.mean([average_precision(c.labels, s.score) for c, s in judged])),
+        "hit_rate": float(np.mean(hits)),
+        "event_f1": float(2 * caught * justified / max(caught + justified, 1e-12)),
+        "false_time": float(np.concatenate([s.alert[~c.labels] for c, s in judged]).mean()),
+    }
+
+
+def pooled_rows(judged: Judged) -> dict[str, float]:
+    labels = np.concatenate([case.labels for case, _ in judged])
+    alert = np.concatenate([said.alert for _, said in judged])
+    f1 = 2 * (labels & alert).sum() / (labels.sum() + alert.sum())
+    return {"f1": float(f1), "false_alarm_rate": float(alert[~labels].mean())}
+
+
+def detection(judged: Judged) -> dict[str, float]:
+    (_, healthy), *faults = judged
+    threshold = np.quantile(healthy.score, 0.99)
+    rates = [(said.score[case.labels] > threshold).mean() for case, said in faults]
+    return {"detection_rate": float(np.mean(rates))}
