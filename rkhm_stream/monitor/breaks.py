@@ -85,7 +85,7 @@ class RelationWatch:
         together = (alike > TOGETHER) & both
         scores: Floats = sensitivity * difference / (WIDER * usual_difference + 0.02)
         broken = (held >= LONG_HELD) & (alike < APART) & (scores > 1) & both
-        if broken.any() or streak.any():
+        if np.count_nonzero(broken) or np.count_nonzero(streak):
             broken |= (streak >= TO_FIRE) & ~together  # then it lasts until they are together again
             given_up = streak >= TO_GIVE_UP
             streak[:] = (streak + 1) * (broken & ~given_up)

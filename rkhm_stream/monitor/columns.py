@@ -16,6 +16,7 @@ Rates = float | tuple[float, ...] | tuple[tuple[float], ...]  # shaped to broadc
 
 NEW = -1  # in a selection, a variable that had no column before
 LONGEST_BLOCK = 512
+SHORT_ROW = 24
 LARGEST = 1e100  # a model sees no larger value, so that sums of squares stay finite
 
 
@@ -71,6 +72,16 @@ def _powers(rate: Rates) -> tuple[Floats, Floats]:
     rates = np.atleast_1d(np.array(rate))
     decay = (1 - rates) ** np.arange(1.0, LONGEST_BLOCK + 1).reshape(-1, *[1] * rates.ndim)
     return decay, rates / decay
+
+
+def row_max(values: Floats) -> Floats:
+    """Return the greatest along the last axis. numpy is slow at this for many short rows."""
+    if values.shape[-1] <= SHORT_ROW < values.size // values.shape[-1]:
+        rows = values.reshape(-1, values.shape[-1]).T.copy()
+        greatest: Floats = np.maximum.reduce(rows).reshape(values.shape[:-1])
+    else:
+        greatest = np.maximum.reduce(values, -1)
+    return greatest
 
 
 def bounded(values: Floats, limit: float | Floats) -> Floats:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from rkhm_stream.monitor.baseline import Baseline
 from rkhm_stream.monitor.calibration import FAST_LEVEL, Calibration
 from rkhm_stream.monitor.linear import LinearFit
@@ -33,4 +35,8 @@ class Episode:
     def blinded(self, fit: LinearFit, calibration: Calibration) -> Flags:
         """Return the variables whose faults would by now have to be far larger to be seen."""
         deaf = bool((calibration.span > BLINDING * self.calibration.span)[:FAST_LEVEL].all())
-        return ((fit.scale > BLINDING * self.fit.scale) | deaf) & ~self.fit.constant
+        now, then = (
+            np.sqrt(one.residuals.diagonal()[-len(one.scale) :].clip(0)) * one.scale
+            for one in (fit, self.fit)
+        )
+        return ((now > BLINDING * then) | deaf) & ~self.fit.constant

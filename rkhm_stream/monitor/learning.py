@@ -26,6 +26,8 @@ JOB_PULL = 3.0  # deviations of a daily job that are learned as any other value 
 MOST_USUAL_BLAME = 15.0  # five times a calm variable's; one long fault must not excuse the next
 LEAST_JUMP_VARIANCE = 0.015  # as the ridge is to the other residuals
 CALM_SCORE = 0.6  # a law's threshold is set below this: its faults score low for long
+FEWEST_FITTED = 48  # readings; the residuals of a fit to fewer are unlike all later ones
+ALARMING_SCORE = 0.5  # at the same time every day, this is a job rather than a fault
 PEERS_KNOWN = 256  # readings, before which close relations are too unsure to set a threshold
 
 
@@ -33,7 +35,7 @@ def learn(
     model: Model, rows: Rows, seen: Prediction, scores: Scores, settings: ModelSettings, days: float
 ) -> Floats:
     """Learn from a block that spans `days`, and return how far each reading was trusted."""
-    fit, weights = model.fit, Weights.of(model, seen, scores, rows.since_gap == 0)
+    fit, weights = model.fit, Weights.of(model, seen, scores, rows)
     keep = np.exp(-min(len(rows) / MEMORY, days / MEMORY_DAYS))
     clocks = clock.features(np.concatenate([[model.carry.minute], rows.minutes]))
     values = _values(fit, seen, clocks[0])
@@ -47,7 +49,7 @@ def learn(
     _learn_sizes(model, seen, scores, weights, settings.kind)
     model.learn_paper(np.vstack([seen.before.z, seen.z]), seen.places, keep, settings.lags)
     if settings.kind == "interaction":
-        _learn_routine(model, rows, seen)
+        _learn_routine(model, rows, seen, scores)
         model.runs.learn(seen.before.runs, seen.runs, seen.values, model.baseline.moves, keep)
     if seen.laws is not None:
         model.laws = model.laws.learned(seen.laws)
@@ -83,12 +85,13 @@ def _variance_lost_in_guesses(fit: LinearFit, seen: Prediction, weights: Floats)
     return lost * fit.scale**2 * ~fit.constant
 
 
-def _learn_routine(model: Model, rows: Rows, seen: Prediction) -> None:
+def _learn_routine(model: Model, rows: Rows, seen: Prediction, scores: Scores) -> None:
     fit = model.fit
     offsets = seen.offset * np.where(fit.constant, np.nan, fit.scale)
     if model.days < DAYS_FOR_WEEKEND:  # until the waves know it, a weekend looks like a long job
         offsets[rows.minutes >= clock.MINUTES_A_DAY] = np.nan
-    model.routine.learn(rows.minutes, offsets, fit.level_deviation * fit.scale)
+    alarming = scores.by_variable > ALARMING_SCORE
+    model.routine.learn(rows.minutes, offsets, fit.level_deviation * fit.scale, alarming)
 
 
 def _learn_sizes(model: Model, seen: Prediction, scores: Scores, by: Weights, kind: str) -> None:
@@ -108,6 +111,7 @@ def _learn_sizes(model: Model, seen: Prediction, scores: Scores, by: Weights, ki
     weights = np.repeat((by.trusted * counted.any(1))[:, None], len(VIEWS), axis=1)
     weights[:, LAW] *= 0 if seen.laws is None else np.maximum(scores.trouble / CALM_SCORE, 1) ** -4
     weights[:, APART] *= model.readings >= PEERS_KNOWN
+    weights *= model.baseline.weight.max() - by.values.sum() > FEWEST_FITTED
     model.calibration.learn(scores.views, weights, model.readings + n, fit.moving)
 
 

@@ -30,6 +30,7 @@ BAND_BINS = 96
 # a prime that few rhythms share.
 FEW_STARTS, STRIDE = 200, 7
 TAIL, LIGHT_TAIL = 0.995, 3.2  # a percentile of residuals, and its deviations if they are Gaussian
+TAIL_KNOWN = 2000  # readings; among fewer, one spike passes for a heavy tail
 BLIPPING = 0.1  # of readings; a variable that moves in fewer has only blips
 MOST_BURSTINESS = 0.75  # keeps heavy-tailed noise under one alert in a thousand readings
 
@@ -72,8 +73,9 @@ class Model:
     def burstiness(self) -> Floats:
         """The (m,) share of a lone burst that is put down to a variable's heavy tail, or blips."""
         lightness = np.minimum(LIGHT_TAIL / self.step_sizes.quantiles(TAIL)[0], 1) ** 6
+        evidence = np.minimum(self.step_sizes.counts.sum(1) / TAIL_KNOWN, 1)
         blips = (self.baseline.moves < BLIPPING) & ~self.fit.constant
-        shares: Floats = np.minimum(1 - lightness * ~blips, MOST_BURSTINESS)
+        shares: Floats = np.minimum((1 - lightness) * evidence + blips, MOST_BURSTINESS)
         return shares
 
     def learn_paper(self, z: Floats, places: Places | None, keep: float, lags: int) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from rkhm_stream.monitor import laws
 from rkhm_stream.monitor.calibration import LEVEL, STEP
+from rkhm_stream.monitor.columns import row_max
 from rkhm_stream.monitor.model import Model
 from rkhm_stream.monitor.prediction import Prediction
 from rkhm_stream.readings import Flags, Floats
@@ -55,7 +56,7 @@ class Residuals:
 
 def capped(sizes: Floats, most: float) -> Floats:
     """Scale down in place the rows that exceed `most`, which keeps their variables' order."""
-    sizes *= most / np.maximum.reduce(sizes, 1, keepdims=True, initial=most)
+    sizes *= most / np.maximum(row_max(sizes), most)[:, None]
     return sizes
 
 

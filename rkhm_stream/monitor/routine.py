@@ -14,8 +14,9 @@ from rkhm_stream.readings import Flags, Floats
 
 SLOT_MINUTES = 5
 SLOTS = MINUTES_A_DAY // SLOT_MINUTES
-# Deviations by which every reading of a slot must be off, to one side; fewer next to a known job.
-DISPLACED, ADJOINING = 2.5, 2.0
+# Deviations by which every reading of a slot must be off, to one side. Fewer will do where a job
+# is known, or where the variable scored high.
+DISPLACED, SUSPECTED = 2.5, 1.0
 LEEWAY, OWED = 1.5, 0.25  # of a job's usual size: the most it may be, and the least once it is sure
 LONGEST = 18  # slots, of a job that is missed when it fails to run
 REGULAR, MOST_EVIDENCE = 3, 5  # days: three establish a job, and three without end it
@@ -52,7 +53,7 @@ class Routine:
         bounds: Floats = self._envelope[:, minutes // SLOT_MINUTES]
         return bounds if bounds.any() else None
 
-    def learn(self, minutes: Indices, offsets: Floats, deviation: Floats) -> None:
+    def learn(self, minutes: Indices, offsets: Floats, deviation: Floats, alarming: Flags) -> None:
         """Take (n, m) offsets from the usual level, in the variables' units, NaN if missing."""
         slots = np.concatenate([[self.open_slot], minutes // SLOT_MINUTES])
         starts = np.flatnonzero(np.diff(slots, prepend=-1))
@@ -60,9 +61,9 @@ class Routine:
         most = np.fmax.reduceat(np.vstack([self.open_range[1], offsets]), starts)
         self.open_slot, self.open_range = int(slots[-1]), np.array([least[-1], most[-1]])
         ended, least, most = slots[starts[:-1]], least[:-1], most[:-1]
-        limit = DISPLACED * deviation
-        if self._envelope is not None:
-            limit = np.where(self._envelope[:2, ended].any(0), ADJOINING * deviation, limit)
+        alarmed = np.logical_or.reduceat(np.vstack([alarming[0], alarming]), starts)[:-1]
+        suspect = alarmed | (np.abs(self.evidence[ended]) >= REGULAR)
+        limit = np.where(suspect, SUSPECTED, DISPLACED) * deviation
         side = (least > limit).astype(np.int8) - (most < -limit)
         fading, middle = (side == 0) & ~np.isnan(least), (least + most) / 2
         if side.any() or self.evidence[ended].any():

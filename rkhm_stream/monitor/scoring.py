@@ -9,7 +9,7 @@ import numpy as np
 from rkhm_stream.monitor import views
 from rkhm_stream.monitor.calibration import FAST_LEVEL, LEVEL, PEAK, STEP, SUSTAINED, positive
 from rkhm_stream.monitor.carry import Averages
-from rkhm_stream.monitor.columns import shifted, smoothed
+from rkhm_stream.monitor.columns import row_max, shifted, smoothed
 from rkhm_stream.monitor.model import Model
 from rkhm_stream.monitor.prediction import Prediction
 from rkhm_stream.monitor.residuals import OF_STEP, STRAIN_RATES, Residuals, capped
@@ -94,6 +94,6 @@ def _habit(model: Model, seen: Prediction, step_squares: Floats, before: Floats)
 
 def _shared(score: Floats, blame: Floats) -> Floats:
     """Give the most blamed variable the score, and the others less."""
-    most = np.maximum.reduce(blame, 1, keepdims=True, initial=1e-300)
+    most = np.maximum(row_max(blame), 1e-300)[:, None]
     shares: Floats = (blame / most) ** BLAME_POWER
     return shares * score[:, None]

@@ -17,7 +17,7 @@ HIGHEST_SCORE = 1.5
 
 def repeats(before: Floats, repeated: Flags, moved: Flags) -> Floats:
     """Count (n, m) repeats since each variable last moved. A missing value is neither."""
-    if len(moved) == 1:
+    if len(moved) == 1 or moved.all():
         return (before + repeated) * ~moved
     total = before + np.cumsum(repeated, axis=0)
     runs: Floats = total - np.maximum.accumulate(total * moved)
@@ -54,5 +54,7 @@ class Runs:
         self.extremes = np.array([np.fmin.reduce(known), np.fmax.reduce(known)])
         ended = np.where(runs == 0, shifted(before, runs), 0)
         candidates = np.vstack([keep * self.longest, ended])
-        self.longest = np.sort(np.partition(candidates, -2, axis=0)[-2:], axis=0)[::-1].copy()
+        if ended.any():
+            candidates = np.sort(candidates, axis=0)[::-1]
+        self.longest = candidates[:2].copy()
         self.limit = np.where(moves > LIVELY, SHORTEST + MARGIN * self.longest[1], np.inf)

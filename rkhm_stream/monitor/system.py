@@ -9,7 +9,7 @@ import numpy as np
 
 from rkhm_stream.monitor import clock, findings, snapshot
 from rkhm_stream.monitor.breaks import Block
-from rkhm_stream.monitor.columns import LARGEST, Indices, bounded
+from rkhm_stream.monitor.columns import LARGEST, Indices, bounded, row_max
 from rkhm_stream.monitor.expectation import expectation
 from rkhm_stream.monitor.incident import Evidence, Incident
 from rkhm_stream.monitor.intake import Intake
@@ -146,7 +146,7 @@ class SystemMonitor:
     ) -> None:
         state, seen, kind = self._state, scored.prediction, self.settings.model.kind
         blame = self.settings.alerts.sensitivity * scored.scores.by_variable
-        score = blame.max(1)
+        score = row_max(blame)
         alert, stretches = state.trigger.follow(
             score, lambda: findings.displaced(state.model, seen, blame)
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rkhm_stream.monitor.calibration import FAST_LEVEL, PEAK, STEP, VIEWS
-from rkhm_stream.monitor.columns import smoothed
+from rkhm_stream.monitor.columns import row_max, smoothed
 from rkhm_stream.monitor.model import Model
 from rkhm_stream.readings import Floats
 
@@ -13,7 +13,7 @@ from rkhm_stream.readings import Floats
 SIZES = np.array([[1, 0, 1, 0], [0, 1, 0, 1], [0, 0.5, 0, 0.5]])
 # A view builds up by its slow average, and is let go by its fast one as soon as a fault ends.
 # Where readings are minutes apart a fault spans few of them, so the averages are shorter.
-RATES, SPARSE_RATES, SPARSE_DAYS = (0.1, 0.25, 0.6, 0.6), (0.15, 0.35, 0.7, 0.7), 240 / 86_400
+RATES, SPARSE_RATES, SPARSE_DAYS = (0.1, 0.25, 0.6, 0.6), (0.15, 0.37, 0.7, 0.7), 240 / 86_400
 RELEASE = 1.5
 BURST = 2.5  # deviations beyond which a bursty variable, on its own, counts for less
 LOUDEST = 25.0  # so that all is as before soon after an absurd value
@@ -26,13 +26,13 @@ def summed_up(
 
     `squares` are (3, n, m) squared deviations, and `strains` (n, 3, m) average deviations.
     """
-    largest = squares.max(2)
+    largest = row_max(squares)
     bursts = np.maximum(largest - BURST**2, 0) * model.burstiness[squares.argmax(2)]
-    sizes = np.sqrt((squares.sum(2) - bursts).T / model.fit.moving) @ SIZES
+    sizes = np.sqrt((np.einsum("vnm->vn", squares) - bursts).T / model.fit.moving) @ SIZES
     rates = SPARSE_RATES if model.days > SPARSE_DAYS * model.readings else RATES
     averages = smoothed(before, np.minimum(sizes, LOUDEST), rates)
     slow, fast = averages[:, :FAST_LEVEL], averages[:, FAST_LEVEL:]
     views = np.empty((len(sizes), len(VIEWS)))
     views[:, :FAST_LEVEL], views[:, FAST_LEVEL:PEAK] = np.minimum(slow, RELEASE * fast), fast
-    views[:, PEAK], views[:, PEAK + 1 :] = np.sqrt(largest[STEP] - bursts[STEP]), strains.max(2)
+    views[:, PEAK], views[:, PEAK + 1 :] = np.sqrt(largest[STEP] - bursts[STEP]), row_max(strains)
     return views, averages[-1]

@@ -8,18 +8,21 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rkhm_stream.monitor.calibration import APART
-from rkhm_stream.monitor.columns import shifted
+from rkhm_stream.monitor.clock import MINUTES_A_DAY
+from rkhm_stream.monitor.columns import row_max, shifted
 from rkhm_stream.monitor.model import Model
 from rkhm_stream.monitor.prediction import Prediction
+from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.monitor.scoring import Scores
-from rkhm_stream.readings import Flags, Floats
+from rkhm_stream.readings import Floats
 
 TRUSTED_SCORE = 1.5  # a score that stays above this is an incident, and sets no threshold or law
 TROUBLED_SCORE = 0.7  # for most of a block: something has changed
 DISPLACED = 5.0  # deviations; a lasting offset beyond this would only blur the variance
 MOST_INFLUENCE, HARMLESS = 0.15, 5.0  # one reading's share of a variance; deviations
+FIRST_WEEKS, ABSURD_WEIGHT = 14, 0.01  # days; the weight under which no weekend explains a reading
 STRAINED = 0.85  # the score from which a relation counts as broken
-ONSET = 12  # readings that it takes to get there
+ONSET, DECAY = 12, 20  # readings that it takes to get there, and back
 
 
 @dataclass(frozen=True)
@@ -33,18 +36,24 @@ class Weights:
     displaced: bool  # at its end
 
     @classmethod
-    def of(cls, model: Model, seen: Prediction, scores: Scores, after_gap: Flags) -> Weights:
-        fit, trouble = model.fit, scores.trouble
+    def of(cls, model: Model, seen: Prediction, scores: Scores, rows: Rows) -> Weights:
+        fit = model.fit
+        unrest = trouble = scores.trouble
         heard = fit.damping * ~fit.constant
-        offset = (np.abs(seen.drift) * (heard / fit.level_deviation)).max(1) / DISPLACED
+        offset = row_max(np.abs(seen.drift) * (heard / fit.level_deviation)) / DISPLACED
         together = _together(model, scores)
-        values = np.maximum(offset, 1) ** -4 * _harmless(model, seen, heard) * together
-        values[after_gap] *= 1e-9
-        off = max(np.count_nonzero(offset > 1), np.count_nonzero(trouble > TROUBLED_SCORE))
+        harmless = _harmless(model, seen, heard)
+        values = np.maximum(offset, 1) ** -4 * harmless * together
+        if 1 < model.days < FIRST_WEEKS:  # how a weekend differs is yet to be learned
+            weekend = (rows.minutes >= MINUTES_A_DAY) & (harmless > ABSURD_WEIGHT)
+            values = np.where(weekend, 1, values)
+            offset, unrest = offset * ~weekend, trouble * ~weekend
+        values[rows.since_gap == 0] *= 1e-9
+        off = max(np.count_nonzero(offset > 1), np.count_nonzero(unrest > TROUBLED_SCORE))
         return cls(
             values=values,
             trusted=np.maximum(trouble / TRUSTED_SCORE, 1) ** -4 * together,
-            disturbed=bool(trouble.max() > TROUBLED_SCORE or offset[-1] > 1),
+            disturbed=bool(unrest.max() > TROUBLED_SCORE or offset[-1] > 1),
             troubled=bool(off > len(offset) / 2),
             displaced=bool(offset[-1] > 1),
         )
@@ -56,15 +65,15 @@ def _harmless(model: Model, seen: Prediction, heard: Floats) -> Floats:
     level = np.maximum(np.abs(steps.level), np.abs(shifted(seen.before.level, steps.level)))
     size = np.maximum(level / model.fit.level_deviation, np.abs(steps.residual) / steps.deviation)
     most = np.sqrt(HARMLESS**2 + MOST_INFLUENCE * model.baseline.weight)
-    weights: Floats = np.maximum((size * (heard / most)).max(1), 1) ** -3
+    weights: Floats = np.maximum(row_max(size * (heard / most)), 1) ** -3
     return weights
 
 
 def _together(model: Model, scores: Scores) -> Floats | float:
-    """Weigh out the readings of a broken relation, from a little before that came to light."""
+    """Weigh out the readings of a broken relation, with its onset and its decay."""
     apart = model.calibration.scores(scores.views)[:, APART] / STRAINED
     if apart.max() <= 1:
         return 1.0
-    ahead = sliding_window_view(np.pad(apart, (0, ONSET - 1), "edge"), ONSET).max(1)
-    weights: Floats = np.maximum(ahead, 1) ** -8
+    around = sliding_window_view(np.pad(apart, (DECAY, ONSET), "edge"), DECAY + ONSET + 1).max(1)
+    weights: Floats = np.maximum(around, 1) ** -8
     return weights

@@ -17,6 +17,7 @@ from rkhm_stream.monitor.verdicts import Verdicts
 from rkhm_stream.outputs import messages
 from rkhm_stream.outputs.messages import Message
 from rkhm_stream.python.tables import TableReader
+from rkhm_stream.readings import Readings
 from rkhm_stream.settings.loading import load_settings, settings_from
 from rkhm_stream.state.folder import load_monitors, save_monitors
 
@@ -79,14 +80,15 @@ class Monitor:
             raise InputError("the reading is empty.")
         if time is None and hasattr(getattr(reading, "name", None), "isoformat"):
             time = reading.name  # a DataFrame's row carries its index as its name
-        return messages.verdict_message(self._process([row], None if time is None else [time]), 0)
+        verdicts = self._process(self._reader.read_one(row, time, self._monitor))
+        return messages.verdict_message(verdicts, 0)
 
     def observe_many(self, table: Any, times: Any = None) -> dict[str, NDArray[Any]]:
         """Do as `observe` does for each row, far faster. Return the columns of `replay --out`.
 
         `table` is a DataFrame, a dict of columns, a list of dicts, or an (n, m) array.
         """
-        verdicts = self._process(table, times)
+        verdicts = self._process(self._reader.read(table, times, self._monitor))
         columns = {
             "time": verdicts.times.astype("datetime64[ns]"),
             "system": np.full(len(verdicts), verdicts.system),
@@ -140,8 +142,7 @@ class Monitor:
             raise InputError(f'{folder}: holds no state of "{self._monitor.system}".{others}')
         self._monitor = stored[self._monitor.system]
 
-    def _process(self, table: Any, times: Any) -> Verdicts:
-        readings = self._reader.read(table, times, self._monitor)
+    def _process(self, readings: Readings) -> Verdicts:
         with _BLAS.limit(limits=1):
             verdicts = self._monitor.process(readings)
         if self._on_alert is not None:

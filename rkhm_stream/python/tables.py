@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from typing import Any
 
@@ -35,6 +36,24 @@ class TableReader:
         self._settings, self._array_names = settings, array_names
         self._missing, self._times = Missing(settings), TimeReader(settings)
         self._ignored = names.Ignored(listed(settings.ignore))
+        self._plain: tuple[str, ...] | None = None  # keys that were all taken as variables
+
+    def read_one(self, row: Any, time: Any, monitor: SystemMonitor) -> Readings:
+        """As `read`, but far faster for a dict of floats with the keys of the one before."""
+        times = None if time is None else [time]
+        if not isinstance(row, dict):
+            return self.read([row], times, monitor)
+        cells = dict(_flat(row))
+        if not self._settings.time and times is None and cells.get("time") is not None:
+            times = [cells.pop("time")]
+        keys, floats = tuple(cells), all(isinstance(cell, float) for cell in cells.values())
+        if floats and keys == self._plain and not self._missing.numbers:
+            with suppress(RejectedRecord):
+                stamps = self._nanoseconds(times, 1, monitor)
+                return Readings(monitor.system, keys, stamps, np.array([[*cells.values()]]))
+        readings = self.read([row], None if time is None else [time], monitor)
+        self._plain = keys if floats and readings.variables == keys else None
+        return readings
 
     def read(self, table: Any, times: Any, monitor: SystemMonitor) -> Readings:
         """Return the readings that `monitor` is to take next."""

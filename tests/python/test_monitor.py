@@ -180,3 +180,14 @@ def test_a_bad_table_is_refused_and_nothing_is_learned(arguments, message):
 def test_an_unknown_setting_suggests_the_nearest():
     with pytest.raises(InputError, match=r'^settings: .* Did you mean "model.lags"'):
         Monitor(settings={"model": {"lag": 3}})
+
+
+def test_dicts_of_floats_one_by_one_give_the_verdicts_of_the_table():
+    values = np.random.default_rng(0).normal(size=(300, 2))
+    values[280, 1], times = np.nan, 1_714_564_800 + 60 * np.arange(300)
+    rows = [{"time": int(t), "a": a, "b": b} for t, (a, b) in zip(times, values, strict=True)]
+    monitor = Monitor()
+    scores = np.array([monitor.observe(row)["score"] for row in rows], float)
+    np.testing.assert_allclose(scores, Monitor().observe_many(rows)["score"])
+    with pytest.raises(InputError, match="noon"):
+        monitor.observe({"time": "noon", "a": 1.0, "b": 1.0})

@@ -90,3 +90,13 @@ def test_the_pump_rig_s_closed_valve_is_reported_and_blamed_on_the_flow(tmp_path
     caught = [v for v, label in zip(verdicts, labels, strict=True) if label and v["alert"]]
     worst = max(caught, key=lambda verdict: verdict["score"])["variables"]
     assert max(worst, key=lambda name: worst[name]["score"]) == "Volume Flow RateRMS"
+
+
+def test_indoor_temperature_follows_outdoor_by_two_to_five_steps(tmp_path, public_data):
+    log, relations = tmp_path / "log.csv", tmp_path / "relations.json"
+    values = np.loadtxt(public_data / "pair0048" / "pair0048.txt")
+    np.savetxt(log, values, "%g", ",", header="indoor,outdoor", comments="")
+    result = replay(log, "--set", "model.lags=8", "--relations", relations)
+    lag = read_lines(relations)[0]["default"]["lag"][0][1]
+    assert 2 <= lag <= 5
+    assert f"indoor follows outdoor by {lag} " in result.stdout
