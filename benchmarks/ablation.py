@@ -8,22 +8,22 @@ from unittest.mock import patch
 
 from benchmarks.cases import Case
 from benchmarks.detectors import Said, product
-from rkhm_stream.monitor.scoring import LONE_CEILINGS
+from rkhm_stream.monitor.judging.scoring import LONE_CEILINGS
 
 PEAK, LAW, APART = LONE_CEILINGS
 # The constants of rkhm_stream.monitor whose values switch each part off.
 PARTS: dict[str, dict[str, object]] = {
-    "laws": {"learner.FIRST_SEARCH": inf},
-    "clock": {"baseline.DAYS_FOR_RHYTHM": inf, "baseline.DAYS_FOR_WEEKEND": inf},
-    "jobs": {"routine.REGULAR": inf},
-    "stuck": {"stuck.LIVELY": inf},
-    "habit": {"scoring.HALF_BLAME": inf, "scoring.HALF_HABIT": inf},
-    "unseen-range": {"baseline.UNSEEN_RANGE": 0},
-    "acceptance": {"acceptance.PATIENCE": inf},
-    "unlearning": {"episode.BLINDING": inf},
-    "bursts": {"model.MOST_BURSTINESS": 0},
-    "peak": {"scoring.LONE_CEILINGS": (0, LAW, APART)},
-    "peers": {"scoring.LONE_CEILINGS": (PEAK, LAW, 0), "weighing.STRAINED": inf},
+    "laws": {"refresh.learner.FIRST_SEARCH": inf},
+    "clock": {"learned.baseline.DAYS_FOR_RHYTHM": inf, "learned.baseline.DAYS_FOR_WEEKEND": inf},
+    "jobs": {"learned.routine.REGULAR": inf},
+    "stuck": {"learned.stuck.LIVELY": inf},
+    "habit": {"judging.scoring.HALF_BLAME": inf, "judging.scoring.HALF_HABIT": inf},
+    "unseen-range": {"learned.baseline.UNSEEN_RANGE": 0},
+    "acceptance": {"refresh.acceptance.PATIENCE": inf},
+    "unlearning": {"learned.episode.BLINDING": inf},
+    "bursts": {"learned.model.MOST_BURSTINESS": 0},
+    "peak": {"judging.scoring.LONE_CEILINGS": (0, LAW, APART)},
+    "peers": {"judging.scoring.LONE_CEILINGS": (PEAK, LAW, 0), "refresh.weighing.STRAINED": inf},
 }
 
 

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from rkhm_stream.kafka.progress import EventKind
-from rkhm_stream.monitor.alerts import alert_id
+from rkhm_stream.monitor.alerting.alerts import alert_id
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Alert
 from rkhm_stream.readings import iso_time

@@ -8,13 +8,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from rkhm_stream.monitor.breaks import RelationWatch
-from rkhm_stream.monitor.incident import Incident
-from rkhm_stream.monitor.model import Model
-from rkhm_stream.monitor.roster import Roster
+from rkhm_stream.monitor.admission.roster import Roster
+from rkhm_stream.monitor.admission.timeline import Timeline
+from rkhm_stream.monitor.alerting.breaks import RelationWatch
+from rkhm_stream.monitor.alerting.incident import Incident
+from rkhm_stream.monitor.alerting.trigger import Trigger
+from rkhm_stream.monitor.learned.model import Model
 from rkhm_stream.monitor.rows import Rows
-from rkhm_stream.monitor.timeline import Timeline
-from rkhm_stream.monitor.trigger import Trigger
 
 
 @dataclass

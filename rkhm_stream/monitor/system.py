@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from rkhm_stream.monitor import clock, findings, snapshot
-from rkhm_stream.monitor.breaks import Block
+from rkhm_stream.monitor import snapshot
+from rkhm_stream.monitor.admission.intake import Intake
+from rkhm_stream.monitor.admission.timeline import SKIPPED
+from rkhm_stream.monitor.alerting.breaks import Block
+from rkhm_stream.monitor.alerting.incident import Evidence, Incident
 from rkhm_stream.monitor.columns import LARGEST, Indices, bounded, row_max
-from rkhm_stream.monitor.expectation import expectation
-from rkhm_stream.monitor.incident import Evidence, Incident
-from rkhm_stream.monitor.intake import Intake
-from rkhm_stream.monitor.learner import Learner, Scored
+from rkhm_stream.monitor.judging import findings
+from rkhm_stream.monitor.judging.expectation import expectation
+from rkhm_stream.monitor.learned import clock
+from rkhm_stream.monitor.refresh.learner import Learner, Scored
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.monitor.sheet import Sheet
-from rkhm_stream.monitor.timeline import SKIPPED
 from rkhm_stream.monitor.verdicts import Alert, ErrorMatrix, Relations, Verdicts
 from rkhm_stream.readings import SECOND, Floats, Readings, Times
 from rkhm_stream.settings import Settings

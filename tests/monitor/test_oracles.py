@@ -5,9 +5,9 @@ import pytest
 
 import rkhm
 from rkhm import dynamics
-from rkhm_stream.monitor import paper
 from rkhm_stream.monitor.columns import LONGEST_BLOCK, row_max, smoothed
-from rkhm_stream.monitor.relations import RelationSums
+from rkhm_stream.monitor.learned import paper
+from rkhm_stream.monitor.learned.relations import RelationSums
 from rkhm_stream.monitor.system import SystemMonitor
 from tests.monitor.streams import plant, settings, wander, watch
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rkhm_stream.monitor import clock
 from rkhm_stream.monitor.columns import NEW, Indices, select
-from rkhm_stream.monitor.linear import LinearFit
-from rkhm_stream.monitor.moments import Moments
+from rkhm_stream.monitor.learned import clock
+from rkhm_stream.monitor.learned.linear import LinearFit
+from rkhm_stream.monitor.learned.moments import Moments
 from rkhm_stream.readings import Flags, Floats
 
 RIDGE = 0.025  # on correlations; trusts no relation to better than a sixth of a deviation

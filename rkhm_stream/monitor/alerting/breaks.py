@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rkhm_stream.monitor.alerts import alert_id, parting
+from rkhm_stream.monitor.alerting.alerts import alert_id, parting
 from rkhm_stream.monitor.columns import bounded, select_square, selection
-from rkhm_stream.monitor.findings import MOST_PAIRS
-from rkhm_stream.monitor.model import Model
-from rkhm_stream.monitor.prediction import Prediction
+from rkhm_stream.monitor.judging.findings import MOST_PAIRS
+from rkhm_stream.monitor.judging.prediction import Prediction
+from rkhm_stream.monitor.learned.model import Model
 from rkhm_stream.monitor.verdicts import Alert, Culprit
 from rkhm_stream.readings import Flags, Floats
 

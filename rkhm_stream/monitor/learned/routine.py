@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from rkhm_stream.monitor.clock import MINUTES_A_DAY
 from rkhm_stream.monitor.columns import Indices, select
+from rkhm_stream.monitor.learned.clock import MINUTES_A_DAY
 from rkhm_stream.readings import Flags, Floats
 
 SLOT_MINUTES = 5

@@ -10,7 +10,7 @@ import numpy as np
 from rkhm import Laplacian, dynamics
 from rkhm.arrays import Matrix
 from rkhm.basis import Basis
-from rkhm_stream.monitor.pieces import Pieces, Places
+from rkhm_stream.monitor.learned.pieces import Pieces, Places
 from rkhm_stream.readings import Floats
 
 KERNEL = Laplacian(gamma=0.5)

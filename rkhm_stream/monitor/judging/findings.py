@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhm_stream.monitor.model import Model
-from rkhm_stream.monitor.prediction import Prediction
+from rkhm_stream.monitor.judging.prediction import Prediction
+from rkhm_stream.monitor.learned.model import Model
 from rkhm_stream.monitor.verdicts import ErrorMatrix
 from rkhm_stream.readings import Flags, Floats
 

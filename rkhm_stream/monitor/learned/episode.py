@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rkhm_stream.monitor.baseline import Baseline
-from rkhm_stream.monitor.calibration import FAST_LEVEL, Calibration
-from rkhm_stream.monitor.linear import LinearFit
-from rkhm_stream.monitor.quantiles import Histograms
+from rkhm_stream.monitor.learned.baseline import Baseline
+from rkhm_stream.monitor.learned.calibration import FAST_LEVEL, Calibration
+from rkhm_stream.monitor.learned.linear import LinearFit
+from rkhm_stream.monitor.learned.quantiles import Histograms
 from rkhm_stream.readings import Flags, Floats
 
 BLINDING = 2.5  # times a variable's deviation, or the thresholds
@@ -35,8 +35,11 @@ class Episode:
     def blinded(self, fit: LinearFit, calibration: Calibration) -> Flags:
         """Return the variables whose faults would by now have to be far larger to be seen."""
         deaf = bool((calibration.span > BLINDING * self.calibration.span)[:FAST_LEVEL].all())
-        now, then = (
-            np.sqrt(one.residuals.diagonal()[-len(one.scale) :].clip(0)) * one.scale
-            for one in (fit, self.fit)
-        )
-        return ((now > BLINDING * then) | deaf) & ~self.fit.constant
+        return ((_spread(fit) > BLINDING * _spread(self.fit)) | deaf) & ~self.fit.constant
+
+
+def _spread(fit: LinearFit) -> Floats:
+    """Return the deviations that the clock leaves unexplained, in the variables' units."""
+    variances = np.maximum(fit.residuals.diagonal()[-len(fit.scale) :], 0)
+    spread: Floats = np.sqrt(variances) * fit.scale
+    return spread

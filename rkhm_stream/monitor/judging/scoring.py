@@ -6,13 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhm_stream.monitor import views
-from rkhm_stream.monitor.calibration import FAST_LEVEL, LEVEL, PEAK, STEP, SUSTAINED, positive
-from rkhm_stream.monitor.carry import Averages
 from rkhm_stream.monitor.columns import row_max, shifted, smoothed
-from rkhm_stream.monitor.model import Model
-from rkhm_stream.monitor.prediction import Prediction
-from rkhm_stream.monitor.residuals import OF_STEP, STRAIN_RATES, Residuals, capped
+from rkhm_stream.monitor.judging import views
+from rkhm_stream.monitor.judging.prediction import Prediction
+from rkhm_stream.monitor.judging.residuals import OF_STEP, STRAIN_RATES, Residuals, capped
+from rkhm_stream.monitor.learned.calibration import (
+    FAST_LEVEL,
+    LEVEL,
+    PEAK,
+    STEP,
+    SUSTAINED,
+    positive,
+)
+from rkhm_stream.monitor.learned.carry import Averages
+from rkhm_stream.monitor.learned.model import Model
 from rkhm_stream.readings import Floats
 from rkhm_stream.settings.monitor import ModelSettings
 

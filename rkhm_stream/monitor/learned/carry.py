@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkhm_stream.monitor.columns import Indices, select
-from rkhm_stream.monitor.laws import LONGEST_DELAY
+from rkhm_stream.monitor.learned.laws import LONGEST_DELAY
 from rkhm_stream.readings import Floats
 
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhm_stream.monitor import clock
-from rkhm_stream.monitor.carry import Trail
+from rkhm_stream.monitor.admission.interest import Interest
 from rkhm_stream.monitor.columns import bounded, held, shifted, smoothed
-from rkhm_stream.monitor.interest import Interest
-from rkhm_stream.monitor.laws import LONGEST_DELAY, LawCheck
-from rkhm_stream.monitor.linear import Steps
-from rkhm_stream.monitor.model import Model
-from rkhm_stream.monitor.pieces import Places
+from rkhm_stream.monitor.learned import clock
+from rkhm_stream.monitor.learned.carry import Trail
+from rkhm_stream.monitor.learned.laws import LONGEST_DELAY, LawCheck
+from rkhm_stream.monitor.learned.linear import Steps
+from rkhm_stream.monitor.learned.model import Model
+from rkhm_stream.monitor.learned.pieces import Places
+from rkhm_stream.monitor.learned.stuck import repeats
 from rkhm_stream.monitor.rows import Rows
-from rkhm_stream.monitor.stuck import repeats
 from rkhm_stream.readings import Flags, Floats
 
 DRIFT_RATE = 0.03

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rkhm_stream.monitor.columns import Indices, held
-from rkhm_stream.monitor.laws import INPUTS, LEAST_ERROR, LONGEST_DELAY, REACH, Laws, terms
+from rkhm_stream.monitor.learned.laws import INPUTS, LEAST_ERROR, LONGEST_DELAY, REACH, Laws, terms
 from rkhm_stream.readings import Floats
 
 FEWEST_READINGS = 256

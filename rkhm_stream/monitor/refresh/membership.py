@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from rkhm_stream.monitor import clock
 from rkhm_stream.monitor.columns import Indices, held
-from rkhm_stream.monitor.laws import LONGEST_DELAY
-from rkhm_stream.monitor.model import Model
-from rkhm_stream.monitor.prediction import Prediction
+from rkhm_stream.monitor.judging.prediction import Prediction
+from rkhm_stream.monitor.learned import clock
+from rkhm_stream.monitor.learned.laws import LONGEST_DELAY
+from rkhm_stream.monitor.learned.model import Model
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.monitor.verdicts import Relations
 from rkhm_stream.readings import Flags, Floats

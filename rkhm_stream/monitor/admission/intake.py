@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from rkhm_stream.monitor.admission.interest import options_for
+from rkhm_stream.monitor.admission.roster import Roster
 from rkhm_stream.monitor.columns import LARGEST, bounded, select, selection
-from rkhm_stream.monitor.interest import options_for
-from rkhm_stream.monitor.roster import Roster
 from rkhm_stream.readings import SECOND, Floats, Times
 from rkhm_stream.settings.monitor import VariableSettings
 

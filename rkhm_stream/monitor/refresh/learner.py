@@ -6,16 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhm_stream.monitor import findings, law_search, membership
-from rkhm_stream.monitor.carry import Carry
+from rkhm_stream.monitor.admission.interest import Interest
+from rkhm_stream.monitor.admission.roster import Roster
 from rkhm_stream.monitor.columns import LONGEST_BLOCK
-from rkhm_stream.monitor.interest import Interest
-from rkhm_stream.monitor.learning import learn
-from rkhm_stream.monitor.model import Model
-from rkhm_stream.monitor.prediction import Prediction, predict
-from rkhm_stream.monitor.roster import Roster
+from rkhm_stream.monitor.judging import findings
+from rkhm_stream.monitor.judging.prediction import Prediction, predict
+from rkhm_stream.monitor.judging.scoring import Scores, score
+from rkhm_stream.monitor.learned.carry import Carry
+from rkhm_stream.monitor.learned.model import Model
+from rkhm_stream.monitor.refresh import law_search, membership
+from rkhm_stream.monitor.refresh.learning import learn
 from rkhm_stream.monitor.rows import Rows
-from rkhm_stream.monitor.scoring import Scores, score
 from rkhm_stream.monitor.verdicts import ErrorMatrix, Relations
 from rkhm_stream.settings import Settings
 

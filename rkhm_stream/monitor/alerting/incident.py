@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rkhm_stream.monitor import findings
-from rkhm_stream.monitor.alerts import alert_id, anomaly_summary
+from rkhm_stream.monitor.alerting.alerts import alert_id, anomaly_summary
 from rkhm_stream.monitor.columns import select, selection
-from rkhm_stream.monitor.model import Model
-from rkhm_stream.monitor.prediction import Prediction
+from rkhm_stream.monitor.judging import findings
+from rkhm_stream.monitor.judging.prediction import Prediction
+from rkhm_stream.monitor.learned.model import Model
 from rkhm_stream.monitor.verdicts import Alert, Culprit, ErrorMatrix
 from rkhm_stream.readings import Floats
 

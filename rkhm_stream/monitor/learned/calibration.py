@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rkhm_stream.monitor.quantiles import Histograms
+from rkhm_stream.monitor.learned.quantiles import Histograms
 from rkhm_stream.readings import Floats
 
 # The views: each is one number a reading.

@@ -8,19 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from rkhm_stream.monitor.baseline import Baseline
-from rkhm_stream.monitor.calibration import Calibration
-from rkhm_stream.monitor.carry import Carry
 from rkhm_stream.monitor.columns import select, selection
-from rkhm_stream.monitor.episode import Episode
-from rkhm_stream.monitor.laws import Laws
-from rkhm_stream.monitor.linear import LinearFit
-from rkhm_stream.monitor.paper import PaperModel
-from rkhm_stream.monitor.pieces import Places
-from rkhm_stream.monitor.quantiles import Histograms
-from rkhm_stream.monitor.relations import RelationSums
-from rkhm_stream.monitor.routine import Routine
-from rkhm_stream.monitor.stuck import Runs
+from rkhm_stream.monitor.learned.baseline import Baseline
+from rkhm_stream.monitor.learned.calibration import Calibration
+from rkhm_stream.monitor.learned.carry import Carry
+from rkhm_stream.monitor.learned.episode import Episode
+from rkhm_stream.monitor.learned.laws import Laws
+from rkhm_stream.monitor.learned.linear import LinearFit
+from rkhm_stream.monitor.learned.paper import PaperModel
+from rkhm_stream.monitor.learned.pieces import Places
+from rkhm_stream.monitor.learned.quantiles import Histograms
+from rkhm_stream.monitor.learned.relations import RelationSums
+from rkhm_stream.monitor.learned.routine import Routine
+from rkhm_stream.monitor.learned.stuck import Runs
 from rkhm_stream.monitor.verdicts import ErrorMatrix
 from rkhm_stream.readings import Floats
 

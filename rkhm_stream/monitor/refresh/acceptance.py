@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rkhm_stream.monitor.carry import Carry
 from rkhm_stream.monitor.columns import bounded
-from rkhm_stream.monitor.linear import ABSURD, LinearFit
-from rkhm_stream.monitor.model import Model
+from rkhm_stream.monitor.learned.carry import Carry
+from rkhm_stream.monitor.learned.linear import ABSURD, LinearFit
+from rkhm_stream.monitor.learned.model import Model
 from rkhm_stream.readings import Floats
 
 PATIENCE = 1280  # a change that lasts this many readings is the new normal

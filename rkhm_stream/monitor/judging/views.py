@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from rkhm_stream.monitor.calibration import FAST_LEVEL, PEAK, STEP, VIEWS
 from rkhm_stream.monitor.columns import row_max, smoothed
-from rkhm_stream.monitor.model import Model
+from rkhm_stream.monitor.learned.calibration import FAST_LEVEL, PEAK, STEP, VIEWS
+from rkhm_stream.monitor.learned.model import Model
 from rkhm_stream.readings import Floats
 
 # From the sizes of the LEVEL, STEP and JUMP residuals to those of the first four views.

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rkhm_stream.monitor.calibration import APART
-from rkhm_stream.monitor.clock import MINUTES_A_DAY
 from rkhm_stream.monitor.columns import row_max, shifted
-from rkhm_stream.monitor.model import Model
-from rkhm_stream.monitor.prediction import Prediction
+from rkhm_stream.monitor.judging.prediction import Prediction
+from rkhm_stream.monitor.judging.scoring import Scores
+from rkhm_stream.monitor.learned.calibration import APART
+from rkhm_stream.monitor.learned.clock import MINUTES_A_DAY
+from rkhm_stream.monitor.learned.model import Model
 from rkhm_stream.monitor.rows import Rows
-from rkhm_stream.monitor.scoring import Scores
 from rkhm_stream.readings import Floats
 
 TRUSTED_SCORE = 1.5  # a score that stays above this is an incident, and sets no threshold or law

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhm_stream.monitor import laws
-from rkhm_stream.monitor.calibration import LEVEL, STEP
 from rkhm_stream.monitor.columns import row_max
-from rkhm_stream.monitor.model import Model
-from rkhm_stream.monitor.prediction import Prediction
+from rkhm_stream.monitor.judging.prediction import Prediction
+from rkhm_stream.monitor.learned import laws
+from rkhm_stream.monitor.learned.calibration import LEVEL, STEP
+from rkhm_stream.monitor.learned.model import Model
 from rkhm_stream.readings import Flags, Floats
 from rkhm_stream.settings.monitor import ModelSettings
 

@@ -6,17 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from rkhm_stream.monitor import acceptance, clock
-from rkhm_stream.monitor.baseline import DAYS_FOR_WEEKEND
-from rkhm_stream.monitor.calibration import APART, LAW, VIEWS
-from rkhm_stream.monitor.carry import Carry, Trail
 from rkhm_stream.monitor.columns import bounded
-from rkhm_stream.monitor.linear import ABSURD, LinearFit
-from rkhm_stream.monitor.model import Model
-from rkhm_stream.monitor.prediction import Prediction
+from rkhm_stream.monitor.judging.prediction import Prediction
+from rkhm_stream.monitor.judging.scoring import Scores
+from rkhm_stream.monitor.learned import clock
+from rkhm_stream.monitor.learned.baseline import DAYS_FOR_WEEKEND
+from rkhm_stream.monitor.learned.calibration import APART, LAW, VIEWS
+from rkhm_stream.monitor.learned.carry import Carry, Trail
+from rkhm_stream.monitor.learned.linear import ABSURD, LinearFit
+from rkhm_stream.monitor.learned.model import Model
+from rkhm_stream.monitor.refresh import acceptance
+from rkhm_stream.monitor.refresh.weighing import Weights
 from rkhm_stream.monitor.rows import Rows
-from rkhm_stream.monitor.scoring import Scores
-from rkhm_stream.monitor.weighing import Weights
 from rkhm_stream.readings import Floats
 from rkhm_stream.settings.monitor import ModelSettings
 

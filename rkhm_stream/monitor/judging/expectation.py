@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from rkhm_stream.monitor.columns import shifted
-from rkhm_stream.monitor.laws import LawCheck, Laws
-from rkhm_stream.monitor.model import Model
-from rkhm_stream.monitor.prediction import Prediction
+from rkhm_stream.monitor.judging.prediction import Prediction
+from rkhm_stream.monitor.learned.laws import LawCheck, Laws
+from rkhm_stream.monitor.learned.model import Model
 from rkhm_stream.readings import Flags, Floats
 
 BAND = 2.8  # deviations that hold 99% of a residual whose tails are a little heavier than normal

@@ -1,0 +1,1 @@
+"""Which readings and variables a monitor takes, and in what form."""

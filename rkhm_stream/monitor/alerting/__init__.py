@@ -1,0 +1,1 @@
+"""From scores to alerts that fire and resolve."""
