@@ -127,7 +127,7 @@ def test_anchors_share_options_and_a_groups_own_key_wins(load):
         ("\nmodle:\n  lags: 3", ':2: unknown setting "modle". Did you mean "model"?'),
         ("model:\nlags: 3", ':2: unknown setting "lags". Did you mean "model.lags"?'),
         ("variables:\n  a.b:\n    directon: rise", 'Did you mean "variables.a.b.direction"?'),
-        ("model:\n  zzz: 1", "Choose from kind, lags"),
+        ("model:\n  zzz: 1", "Choose from kind, preset, lags"),
         ("model:\n  lags: 3\n  lags: 4", ':3: "lags" is given twice, first at '),
         ("model: {lags: 3}\nmodel: {kind: paper}", ':2: "model" is given twice'),
         ("model: {lags: 3}\nmodel.lags: 4", ":2: model.lags is given twice"),
