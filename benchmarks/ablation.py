@@ -20,8 +20,8 @@ PARTS: dict[str, dict[str, object]] = {
     "habit": {"judging.scoring.HALF_BLAME": inf, "judging.scoring.HALF_HABIT": inf},
     "unseen-range": {"learned.baseline.UNSEEN_RANGE": 0},
     "acceptance": {"refresh.acceptance.PATIENCE": inf},
-    "unlearning": {"learned.episode.BLINDING": inf},
-    "bursts": {"learned.model.MOST_BURSTINESS": 0},
+    "unlearning": {"learned.episode.BLINDING": 1e30},
+    "bursts": {"learned.model.MOST_BURSTINESS": 0, "learned.model.BLIP_SHARE": 0},
     "peak": {"judging.scoring.LONE_CEILINGS": (0, LAW, APART)},
     "peers": {"judging.scoring.LONE_CEILINGS": (PEAK, LAW, 0), "refresh.weighing.STRAINED": inf},
 }

@@ -9,7 +9,8 @@ import numpy as np
 from rkhm_stream.monitor.columns import Indices
 from rkhm_stream.readings import SECOND, Times
 
-GAP_STEPS = 10  # a longer pause is no jitter: the reading before it says little about the next
+PAUSE_STEPS = 2.5  # a longer pause is no jitter: the reading before says less about the next
+GAP_STEPS = 10  # a longer one is remembered, in case the clock was wrong
 CONFIRMATIONS = 3  # this many readings in a row that agree on another time are believed
 # A jump of 1,000 steps needs confirming, but none under ten minutes and any over half a day.
 JUMP_STEPS, LEAST_JUMP, MOST_JUMP = 1000, 600 * SECOND, 43_200 * SECOND
@@ -57,7 +58,7 @@ class Timeline:
         """Accept the leading readings that simply follow on, and return their number."""
         if self.last is None or self.step is None or len(times) == 1:
             return 0
-        longest = GAP_STEPS * self.step
+        longest = int(PAUSE_STEPS * self.step)
         if not 0 < int(times[0]) - self.last <= longest:
             return 0
         times = times[: self._until_review()]
@@ -75,8 +76,8 @@ class Timeline:
             return True, True
         step = time - self.last
         if step > 0 and (self.step is None or step <= self._longest_believed(self.step)):
-            gap = self.step is not None and step > GAP_STEPS * self.step
-            if gap or self.step is None:
+            gap = self.step is not None and step > int(PAUSE_STEPS * self.step)
+            if self.step is None or step > GAP_STEPS * self.step:
                 self._note_gap(self.last, time)
             self._advance(time, [step], 1)
             return True, gap

@@ -20,7 +20,7 @@ TOGETHER, APART = 0.7, 0.4  # correlations within a window
 WIDER = 6.0  # times the usual variance of the pair's difference
 LONG_HELD = 12  # windows together, each lapse halving the count
 STRONG = 0.4  # of `strength`; a mirrored pair, which scores low there, goes by its windows alone
-TO_FIRE, TO_RESOLVE, TO_GIVE_UP = 2, 2, 24  # windows in a row
+TO_FIRE, TO_RESOLVE, TO_GIVE_UP = 3, 2, 24  # windows in a row; a spike can straddle two
 RATE = 1 / 16
 HELD, CORRELATION, DIFFERENCE, BROKEN = range(4)
 

@@ -29,14 +29,16 @@ def expectation(
         expected = fit.mean + scale * model.paper.next_values(seen.places)
         return expected, np.broadcast_to(model.band * scale, expected.shape)
     offset, half = steps.predicted, model.band * steps.deviation
-    off = np.abs(shifted(before.level, steps.level)) * (LASTING / SUDDEN)
+    previous = np.abs(shifted(before.level, steps.level))
+    off = previous * (LASTING / SUDDEN)
     followed = (
         np.maximum(off, np.abs(shifted(before.drift, seen.drift))) > LASTING * fit.level_deviation
     )
     if alert.any():
         culprit = alert[:, None] & (blame == blame.max(1)[:, None])
         offset, half = _against_peers(model, seen, culprit, half)
-        followed |= alert[:, None] & (np.abs(steps.level) > BAND * fit.level_deviation)
+        lasting = np.minimum(np.abs(steps.level), previous) > BAND * fit.level_deviation
+        followed |= alert[:, None] & lasting
     if followed.any():
         offset, half = offset * ~followed, np.where(followed, BAND * fit.level_deviation, half)
     if seen.jobs is not None:

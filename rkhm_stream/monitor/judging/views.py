@@ -15,7 +15,6 @@ SIZES = np.array([[1, 0, 1, 0], [0, 1, 0, 1], [0, 0.5, 0, 0.5]])
 # Where readings are minutes apart a fault spans few of them, so the averages are shorter.
 RATES, SPARSE_RATES, SPARSE_DAYS = (0.1, 0.25, 0.6, 0.6), (0.15, 0.37, 0.7, 0.7), 240 / 86_400
 RELEASE = 1.5
-BURST = 2.5  # deviations beyond which a bursty variable, on its own, counts for less
 LOUDEST = 25.0  # so that all is as before soon after an absurd value
 
 
@@ -27,7 +26,8 @@ def summed_up(
     `squares` are (3, n, m) squared deviations, and `strains` (n, 3, m) average deviations.
     """
     largest = row_max(squares)
-    bursts = np.maximum(largest - BURST**2, 0) * model.burstiness[squares.argmax(2)]
+    knee, share = model.burstiness.take(squares.argmax(2), axis=1)
+    bursts = np.maximum(largest - knee, 0) * share
     sizes = np.sqrt((np.einsum("vnm->vn", squares) - bursts).T / model.fit.moving) @ SIZES
     rates = SPARSE_RATES if model.days > SPARSE_DAYS * model.readings else RATES
     averages = smoothed(before, np.minimum(sizes, LOUDEST), rates)

@@ -14,6 +14,7 @@ from rkhm_stream.readings import Flags, Floats
 
 RIDGE = 0.025  # on correlations; trusts no relation to better than a sixth of a deviation
 PEER_RIDGE = 1e-3
+CHANCE = 9.0  # what the weekend's nine features explain of noise, in independent samples
 ROUNDING = 1e-13  # a variable whose deviation is less than this of its size is a constant
 DAYS_FOR_RHYTHM, DAYS_FOR_WEEKEND = 2, 7  # a cycle seen once cannot be told from a drift
 UNSEEN_RANGE = 32.0  # a slow variable's variance is raised by this over its independent samples
@@ -94,10 +95,8 @@ class Baseline:
         inverse = np.tile(inverse, 2) / np.sqrt(moments.weight)
         covariance = moments.scatter * np.outer(inverse, inverse)
 
-        rhythm = _rhythm(covariance[-m - CLOCK :, -m - CLOCK :], days)
-        residual = np.zeros((len(covariance), 2 * m))
-        residual[: CLOCK + m, :m] = residual[CLOCK + m :, m:] = np.vstack([-rhythm, np.eye(m)])
-        residuals = residual.T @ covariance @ residual
+        rhythm = _rhythm(covariance, days, self.weight)
+        residuals = _residuals(covariance, rhythm)
         # With few readings for its m regressors the fit needs more ridge, and errs by more.
         moving = max(int((~constant).sum()), 1)
         crowding = moving / self.weight.max()
@@ -123,6 +122,7 @@ class Baseline:
             peers=_peers(residuals + np.diag(np.tile(constant, 2)), 2 * crowding)[:, m:],
             transition=transition,
             step_deviation=np.sqrt(step.diagonal()),
+            change_deviation=np.sqrt(np.maximum(change - 2 * RIDGE, 0) + 2 * PEER_RIDGE),
             step_precision=np.linalg.inv(step),
             damping=np.where(
                 constant, 1, np.minimum(RARE_MOVES * np.sqrt(self.moves + 1 / self.weight), 1)
@@ -137,11 +137,31 @@ def _peers(covariance: Floats, crowding: float) -> Floats:
     return peers
 
 
-def _rhythm(covariance: Floats, days: float) -> Floats:
+def _rhythm(covariance: Floats, days: float, weight: Floats) -> Floats:
     """Regress the values on the clock features that have been seen for long enough."""
-    used = CLOCK if days >= DAYS_FOR_WEEKEND else clock.DAILY if days >= DAYS_FOR_RHYTHM else 0
-    rhythm = np.zeros((CLOCK, len(covariance) - CLOCK))
-    if used:
-        regular = covariance[:used, :used] + 1e-3 * np.eye(used)
-        rhythm[:used] = np.linalg.solve(regular, covariance[:used, CLOCK:])
-    return rhythm
+    m = len(weight)
+    now, rhythm = covariance[-m - CLOCK :, -m - CLOCK :], np.zeros((CLOCK, m))
+
+    def fitted(used: int) -> Floats:
+        regular = now[:used, :used] + 1e-3 * np.eye(used)
+        return np.vstack([np.linalg.solve(regular, now[:used, CLOCK:]), rhythm[used:]])
+
+    if days < DAYS_FOR_WEEKEND:
+        return fitted(clock.DAILY) if days >= DAYS_FOR_RHYTHM else rhythm
+    # A weekend begins with a jump, which a smooth variable with no weekend would then miss.
+    daily, weekly = fitted(clock.DAILY), fitted(CLOCK)
+    residuals = _residuals(covariance, weekly)
+    left, lasting = residuals.diagonal()[m:], residuals.diagonal(m)
+    gain = np.einsum("cm,cm->m", weekly - daily, now[:CLOCK, CLOCK:])
+    independent = weight * np.clip((left - lasting) / (np.abs(left + lasting) + 1e-12), 1e-4, 1)
+    chance = CHANCE * np.abs(left) / independent
+    trust: Floats = np.clip(1 - chance / np.maximum(gain, 1e-12), 0, 1)
+    return daily + trust * (weekly - daily)
+
+
+def _residuals(covariance: Floats, rhythm: Floats) -> Floats:
+    """Return the (2m, 2m) covariance of the previous and the present level residuals."""
+    m = rhythm.shape[1]
+    residual = np.zeros((len(covariance), 2 * m))
+    residual[: CLOCK + m, :m] = residual[CLOCK + m :, m:] = np.vstack([-rhythm, np.eye(m)])
+    return residual.T @ covariance @ residual

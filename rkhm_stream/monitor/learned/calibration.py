@@ -14,6 +14,9 @@ VIEWS = LEVEL, STEP, FAST_LEVEL, FAST_STEP, PEAK, LAW, APART, SUSTAINED = range(
 # A view scores 1 at its median plus a multiple of the way to one of these percentiles, whichever
 # is furthest. The first suits Gaussian noise, and the others heavy tails.
 PERCENTILES = 0.9, 0.98, 0.995
+# Rare events that are all of a size, such as a machine's switching, are routine. They show as a
+# tail that ends, with this percentile hardly beyond the last of those.
+FARTHEST, TAIL_ENDS, BEYOND_ROUTINE = 0.9985, 1.15, 1.35
 MULTIPLES = np.array(
     [[4.8, 1.55, 0]] * PEAK + [[4.5, 0, 3.2], [4.5, 1.6, 0], [4.5, 0, 3.2], [0.7, 0, 0]]
 ).T
@@ -22,7 +25,9 @@ LEAST_SPAN, LEAST_THRESHOLDS = 1.0, np.array([6.0, 2.8, 2.2, 2.7])
 # Percentiles of few readings are unsure, so a span grows by this over their number. Close
 # relations take longest to know: they bend where the system has not been yet.
 YOUTH = np.array([128.0 if view == APART else 64.0 for view in VIEWS])
-MEMORY = 100_000  # readings
+FEWEST = 64
+MEMORY, EARLY = 100_000, 1024  # readings
+WIDEST_APART = 5.0  # beyond this, a system's relations part too often for that to be news
 BINS = 384
 SOFT_FLOOR = 0.1
 
@@ -39,14 +44,20 @@ class Calibration:
 
     def learn(self, views: Floats, weights: Floats, seen: int, variables: int) -> None:
         # A young model errs more than it will later, so early readings fade sooner.
-        self.history.add(views, weights, np.exp(-len(views) / min(MEMORY, seen)))
+        memory = min(MEMORY, max(seen / 2, seen - EARLY))
+        self.history.add(views, weights, np.exp(-len(views) / memory))
         weight = self.history.counts.sum(1)
-        quantiles = self.history.quantiles(0.5, *PERCENTILES)
+        quantiles = self.history.quantiles(0.5, *PERCENTILES, FARTHEST)
         self.middle = np.where(weight > 1, quantiles[0], 1)
-        span = (MULTIPLES * (quantiles[1:] - quantiles[0])).max(0)
+        *ways, farthest = quantiles[1:] - quantiles[0]
+        ending = np.minimum(TAIL_ENDS * ways[-1] / (farthest + 1e-9), 1) ** 4
+        span = (MULTIPLES * ways).max(0)
+        span[:PEAK] = np.maximum(span, BEYOND_ROUTINE * ending * ways[-1])[:PEAK]
         least = np.full(len(VIEWS), LEAST_SPAN / variables**0.75)
         least[PEAK:] = np.maximum(LEAST_THRESHOLDS - self.middle[PEAK:], 0.8)
-        self.span = np.maximum(span, least) * (1 + YOUTH / np.maximum(weight, YOUTH.min()))
+        self.span = np.maximum(span, least) * (1 + YOUTH / np.maximum(weight, FEWEST))
+        if self.span[APART] > WIDEST_APART or weight[APART] < FEWEST:
+            self.span[APART] = np.inf
 
 
 def positive(score: Floats) -> Floats:

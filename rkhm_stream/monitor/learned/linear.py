@@ -43,6 +43,7 @@ class LinearFit:
     peers: Floats  # (2m, m) from the previous and the present level residuals to `Steps.apart`
     transition: Floats  # (m, m) from one row of level residuals to the next
     step_deviation: Floats
+    change_deviation: Floats  # of a level residual from the one before, with hardly any ridge
     step_precision: Floats  # (m, m)
     damping: Floats  # below 1 for a variable that seldom moves: its usual move is no surprise
 

@@ -26,12 +26,14 @@ from rkhm_stream.readings import Floats
 
 COVERAGE = 0.99
 BAND_BINS = 96
+YOUNG = 700  # readings
 # c_inv is a mean over thousands of starts, so a long block gives a sample of them. The stride is
 # a prime that few rhythms share.
 FEW_STARTS, STRIDE = 200, 7
 TAIL, LIGHT_TAIL = 0.995, 3.2  # a percentile of residuals, and its deviations if they are Gaussian
 TAIL_KNOWN = 2000  # readings; among fewer, one spike passes for a heavy tail
-BLIPPING = 0.1  # of readings; a variable that moves in fewer has only blips
+BURST = 2.5  # deviations beyond which a bursty variable, on its own, counts for less
+BLIPPING, BLIP_SHARE = 0.1, 0.93  # a variable that moves in fewer readings has only blips
 MOST_BURSTINESS = 0.75  # keeps heavy-tailed noise under one alert in a thousand readings
 
 
@@ -43,6 +45,8 @@ class Model:
     readings: int = 0  # learned from
     days: float = 0.0
     troubled: int = 0  # readings for which a change has lasted
+    strained: float = 0.0  # how often a close relation has broken lately
+    unlearned: float = 0.0  # how many changes it has unlearned lately
     episode: Episode | None = None
     next_search: int = 0  # the reading at which to look for laws
     carry: Carry = field(default_factory=Carry.empty)
@@ -71,12 +75,12 @@ class Model:
 
     @cached_property
     def burstiness(self) -> Floats:
-        """The (m,) share of a lone burst that is put down to a variable's heavy tail, or blips."""
+        """(2, m): beyond which square a lone burst is a variable's way, and what share of it."""
         lightness = np.minimum(LIGHT_TAIL / self.step_sizes.quantiles(TAIL)[0], 1) ** 6
         evidence = np.minimum(self.step_sizes.counts.sum(1) / TAIL_KNOWN, 1)
         blips = (self.baseline.moves < BLIPPING) & ~self.fit.constant
-        shares: Floats = np.minimum((1 - lightness) * evidence + blips, MOST_BURSTINESS)
-        return shares
+        shares = np.minimum((1 - lightness) * evidence, MOST_BURSTINESS)
+        return np.array([np.where(blips, 0, BURST**2), np.where(blips, BLIP_SHARE, shares)])
 
     def learn_paper(self, z: Floats, places: Places | None, keep: float, lags: int) -> None:
         """Extend the basis, K_T and c_inv by the transitions between consecutive rows of `z`."""
@@ -84,6 +88,11 @@ class Model:
         stride = 1 if lags or len(z) <= FEW_STARTS else STRIDE
         starts = self.paper.pieces.coordinates(places[1::stride])
         self.relations.learn(starts, len(z) - 1, self.paper.operator, lags)
+
+    @property
+    def young(self) -> bool:
+        """Whether it has seen too little to tell a fault from what is merely new."""
+        return bool(self.baseline.weight.max() < YOUNG)
 
     def begin_episode(self) -> None:
         known = self.baseline, self.calibration, self.step_sizes

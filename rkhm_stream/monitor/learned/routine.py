@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from rkhm_stream.monitor.columns import Indices, select
 from rkhm_stream.monitor.learned.clock import MINUTES_A_DAY
+from rkhm_stream.monitor.learned.stuck import repeats
 from rkhm_stream.readings import Flags, Floats
 
 SLOT_MINUTES = 5
@@ -33,12 +34,14 @@ class Routine:
     offset: Floats = field(default_factory=lambda: np.zeros((2 * SLOTS, 0)))
     evidence: NDArray[np.int8] = field(default_factory=lambda: np.zeros((2 * SLOTS, 0), np.int8))
     streak: NDArray[np.int8] = field(default_factory=lambda: np.zeros((2 * SLOTS, 0), np.int8))
+    lasted: Floats = field(default_factory=lambda: np.zeros(0))  # slots, that each has been off
     # The slot that has not ended yet, and its readings' least and greatest offsets.
     open_slot: int = 0
     open_range: Floats = field(default_factory=lambda: np.zeros((2, 0)))
 
     def select(self, columns: Indices) -> None:
         self.offset, self.evidence = select(self.offset, columns), select(self.evidence, columns)
+        self.lasted = select(self.lasted, columns)
         self.streak, self.open_range = (select(x, columns) for x in (self.streak, self.open_range))
         self.__dict__.pop("_envelope", None)
 
@@ -65,20 +68,33 @@ class Routine:
         suspect = alarmed | (np.abs(self.evidence[ended]) >= REGULAR)
         limit = np.where(suspect, SUSPECTED, DISPLACED) * deviation
         side = (least > limit).astype(np.int8) - (most < -limit)
-        fading, middle = (side == 0) & ~np.isnan(least), (least + most) / 2
+        middle = (least + most) / 2
+        side *= self._brief(np.diff(slots[starts]) % SLOTS, np.abs(middle) / deviation)
+        fading, clear = (side == 0) & ~np.isnan(least), np.abs(middle) > DISPLACED * deviation
         if side.any() or self.evidence[ended].any():
             days = [0, *(np.flatnonzero(np.diff(ended) < 0) + 1).tolist(), len(ended)]
             for day in map(slice, days, days[1:]):  # a slot comes up once in each
-                self._count(ended[day], side[day], fading[day], middle[day])
+                self._count(ended[day], side[day], fading[day], clear[day], middle[day])
             self.__dict__.pop("_envelope", None)
 
-    def _count(self, slots: Indices, side: NDArray[np.int8], fading: Flags, offset: Floats) -> None:
+    def _brief(self, lengths: Indices, sizes: Floats) -> Flags:
+        """Return where a variable has not been off for hours: that is a change, and no job."""
+        if not len(sizes):
+            return sizes > 0
+        lasted = repeats(self.lasted, lengths[:, None] * (sizes > SUSPECTED), sizes <= SUSPECTED)
+        self.lasted = lasted[-1].copy()
+        return lasted <= 2 * LONGEST
+
+    def _count(
+        self, slots: Indices, side: NDArray[np.int8], fading: Flags, clear: Flags, offset: Floats
+    ) -> None:
         before = self.evidence[slots]
         after = np.clip(before + side - np.sign(before) * fading, -MOST_EVIDENCE, MOST_EVIDENCE)
         rate = (side != 0) / np.maximum(np.abs(after), 1)
         self.offset[slots] += rate * np.nan_to_num(offset - self.offset[slots])
         self.evidence[slots] = after
-        self.streak[slots] = np.minimum(self.streak[slots] + (side != 0), MOST_EVIDENCE) * ~fading
+        broken = fading | ((side != 0) & ~clear)
+        self.streak[slots] = np.minimum(self.streak[slots] + (side != 0), MOST_EVIDENCE) * ~broken
 
     @cached_property
     def _envelope(self) -> Floats | None:

@@ -13,9 +13,10 @@ LIVELY = 0.5  # only a variable that moves in more than this share of its readin
 SHORTEST, MARGIN = 16, 4.0  # an alert takes this many repeats, and this multiple of a usual run
 LONGEST_ALERT = 1024  # repeats; then the alert ends, so that it hides no other fault
 HIGHEST_SCORE = 1.5
+EDGE = 0.1  # deviations from a variable's least or greatest value
 
 
-def repeats(before: Floats, repeated: Flags, moved: Flags) -> Floats:
+def repeats(before: Floats, repeated: Flags | Indices, moved: Flags) -> Floats:
     """Count (n, m) repeats since each variable last moved. A missing value is neither."""
     if len(moved) == 1 or moved.all():
         return (before + repeated) * ~moved
@@ -42,7 +43,7 @@ class Runs:
         if runs.max() < SHORTEST / 2:
             return 0 * runs
         # A variable at its floor or its ceiling is idle or saturated, and not stuck.
-        inside = np.minimum(values - self.extremes[0], self.extremes[1] - values) > scale / 2
+        inside = np.minimum(values - self.extremes[0], self.extremes[1] - values) > EDGE * scale
         stuck = (runs >= SHORTEST / 2) & (runs < LONGEST_ALERT) & inside
         scores: Floats = np.minimum(np.square(runs / self.limit), HIGHEST_SCORE) * stuck
         return scores

@@ -14,6 +14,7 @@ from rkhm_stream.readings import Floats
 
 PATIENCE = 1280  # a change that lasts this many readings is the new normal
 LONGEST_EPISODE = 1536  # readings; what has not blinded a model by then will not
+MOST_UNLEARNED, RECURRENCE = 1.5, 4096  # passing changes, within about so many readings
 SHIFTED = 2.5  # deviations of a variable's median that are then accepted as its level
 SETTLING = 512  # readings after that, before laws are looked for again
 
@@ -24,13 +25,17 @@ def review(model: Model, values: Floats, clocks: Floats, troubled: bool, displac
     The block was `troubled` for the most part, or ended with a variable `displaced`.
     """
     model.troubled = model.troubled + len(values) if troubled else 0
+    model.unlearned *= float(np.exp(-len(values) / RECURRENCE))
     lasted = model.troubled >= PATIENCE
     if (episode := model.episode) is not None:
         episode.readings += len(values)
         shifted = _shift(episode.fit, _levels(episode.fit, values, clocks)) != 0
         passed = not (shifted.any() or displaced)
         blinded = episode.blinded(model.fit, model.calibration) & (shifted | passed)
-        if blinded.any() and (passed or lasted or episode.readings >= PATIENCE):
+        # What keeps coming back is the system's way, and stays learned.
+        unlearns = passed and model.unlearned < MOST_UNLEARNED
+        if blinded.any() and (unlearns or lasted or (episode.readings >= PATIENCE and not passed)):
+            model.unlearned += 1
             model.return_to(episode)
             _start_afresh(model, np.ones(len(shifted)))
             lasted = not passed

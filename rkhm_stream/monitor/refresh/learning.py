@@ -40,7 +40,7 @@ def learn(
     keep = np.exp(-min(len(rows) / MEMORY, days / MEMORY_DAYS))
     clocks = clock.features(np.concatenate([[model.carry.minute], rows.minutes]))
     values = _values(fit, seen, clocks[0])
-    if weights.disturbed and model.episode is None:
+    if weights.disturbed and model.episode is None and not model.young:
         model.begin_episode()
 
     model.baseline.learn(clocks, values, weights.values, keep)
@@ -54,6 +54,7 @@ def learn(
         model.runs.learn(seen.before.runs, seen.runs, seen.values, model.baseline.moves, keep)
     if seen.laws is not None:
         model.laws = model.laws.learned(seen.laws)
+    model.strained = weights.strained
     model.readings += len(rows)
     model.days += days
 
@@ -89,6 +90,8 @@ def _variance_lost_in_guesses(fit: LinearFit, seen: Prediction, weights: Floats)
 def _learn_routine(model: Model, rows: Rows, seen: Prediction, scores: Scores) -> None:
     fit = model.fit
     offsets = seen.offset * np.where(fit.constant, np.nan, fit.scale)
+    if seen.muted is not None:
+        offsets[seen.muted & ~seen.seen] = np.nan
     if model.days < DAYS_FOR_WEEKEND:  # until the waves know it, a weekend looks like a long job
         offsets[rows.minutes >= clock.MINUTES_A_DAY] = np.nan
     alarming = scores.by_variable > ALARMING_SCORE

@@ -22,6 +22,8 @@ DISPLACED = 5.0  # deviations; a lasting offset beyond this would only blur the 
 MOST_INFLUENCE, HARMLESS = 0.15, 5.0  # one reading's share of a variance; deviations
 FIRST_WEEKS, ABSURD_WEIGHT = 14, 0.01  # days; the weight under which no weekend explains a reading
 STRAINED = 0.85  # the score from which a relation counts as broken
+# One that breaks more often, or in a young model, was never as close as it seemed.
+MOST_STRAINS, STRAIN_MEMORY = 2.5, 2048
 ONSET, DECAY = 12, 20  # readings that it takes to get there, and back
 
 
@@ -31,6 +33,7 @@ class Weights:
 
     values: Floats  # for means and covariances
     trusted: Floats  # for thresholds and laws
+    strained: float  # the model's, with this block
     disturbed: bool  # anywhere
     troubled: bool  # for the most part
     displaced: bool  # at its end
@@ -41,7 +44,7 @@ class Weights:
         unrest = trouble = scores.trouble
         heard = fit.damping * ~fit.constant
         offset = row_max(np.abs(seen.drift) * (heard / fit.level_deviation)) / DISPLACED
-        together = _together(model, scores)
+        together, strained = _together(model, scores)
         harmless = _harmless(model, seen, heard)
         values = np.maximum(offset, 1) ** -4 * harmless * together
         if 1 < model.days < FIRST_WEEKS:  # how a weekend differs is yet to be learned
@@ -53,6 +56,7 @@ class Weights:
         return cls(
             values=values,
             trusted=np.maximum(trouble / TRUSTED_SCORE, 1) ** -4 * together,
+            strained=strained,
             disturbed=bool(unrest.max() > TROUBLED_SCORE or offset[-1] > 1),
             troubled=bool(off > len(offset) / 2),
             displaced=bool(offset[-1] > 1),
@@ -62,18 +66,23 @@ class Weights:
 def _harmless(model: Model, seen: Prediction, heard: Floats) -> Floats:
     """Weigh a reading down only where it would sway a variance on its own."""
     steps = seen.steps
-    level = np.maximum(np.abs(steps.level), np.abs(shifted(seen.before.level, steps.level)))
+    previous = shifted(seen.before.level, steps.level)
+    level = np.maximum(np.abs(steps.level), np.abs(previous))
     size = np.maximum(level / model.fit.level_deviation, np.abs(steps.residual) / steps.deviation)
+    size = np.maximum(size, np.abs(steps.level - previous) / model.fit.change_deviation)
     most = np.sqrt(HARMLESS**2 + MOST_INFLUENCE * model.baseline.weight)
     weights: Floats = np.maximum(row_max(size * (heard / most)), 1) ** -3
     return weights
 
 
-def _together(model: Model, scores: Scores) -> Floats | float:
+def _together(model: Model, scores: Scores) -> tuple[Floats | float, float]:
     """Weigh out the readings of a broken relation, with its onset and its decay."""
     apart = model.calibration.scores(scores.views)[:, APART] / STRAINED
+    strained = model.strained * float(np.exp(-len(apart) / STRAIN_MEMORY))
     if apart.max() <= 1:
-        return 1.0
+        return 1.0, strained
     around = sliding_window_view(np.pad(apart, (DECAY, ONSET), "edge"), DECAY + ONSET + 1).max(1)
-    weights: Floats = np.maximum(around, 1) ** -8
-    return weights
+    strained += np.count_nonzero(np.diff(around > 1, prepend=False) & (around > 1)) - (apart[0] > 1)
+    if strained > MOST_STRAINS or model.young:
+        return 1.0, strained
+    return np.maximum(around, 1) ** -8, strained
