@@ -300,3 +300,13 @@ def test_a_long_fault_does_not_blind_the_model_to_the_next(seed):
     values[2000:2700, 3] = -9999
     values[4000:4005, 3] += 10
     assert watch(values).blamed(3000) == ["d"]
+
+
+@pytest.mark.parametrize(("size", "length"), [(8, 4000), (200, 500)])
+def test_in_a_restless_system_too_a_large_change_hides_no_later_fault(seed, size, length):
+    values = plant(7000, seed)
+    restless = (np.random.default_rng(seed).random(700) < 0.03).repeat(10)
+    values[:, 4] += 6 * restless * wander(7000, 1, seed + 50, 0)[:, 0]
+    values[3000 : 3000 + length, 3] += size
+    values[5500:5520, 3] += 10
+    assert watch(values).blamed(5500, 5520) == ["d"]
