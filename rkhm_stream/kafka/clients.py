@@ -60,7 +60,9 @@ class _LastComplaint(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         for argument in record.args or ():
             if isinstance(argument, Exception) and not isinstance(argument, KafkaTimeoutError):
-                self.error = argument
+                # The last attempt gets only the time that is left, and so often runs out of it.
+                cut_short = isinstance(argument, kafka_errors.RequestTimedOutError)
+                self.error = (cut_short and self.error) or argument
 
 
 _complaint = _LastComplaint()

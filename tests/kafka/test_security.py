@@ -1,9 +1,11 @@
+import logging
 import os
 
 import pytest
+from kafka.errors import RequestTimedOutError, SaslAuthenticationFailedError
 
 from rkhm_stream.errors import InputError
-from rkhm_stream.kafka.clients import Clients, Unreachable
+from rkhm_stream.kafka.clients import Clients, Unreachable, _LastComplaint
 from rkhm_stream.settings.kafka import KafkaSettings
 from tests.kafka.gateway import Gateway
 from tests.kafka.streams import plant
@@ -61,6 +63,13 @@ def test_a_wrong_password_is_a_refusal_and_not_an_outage(gateway):
     with pytest.raises(InputError, match="SaslAuthenticationFailed") as refusal:
         connect(gateway, sasl_plain_password="wrong-guess")
     assert "wrong-guess" not in str(refusal.value)
+
+
+def test_a_last_attempt_that_runs_out_of_time_does_not_hide_the_refusal():
+    complaint, refusal = _LastComplaint(), SaslAuthenticationFailedError()
+    for error in (RequestTimedOutError(), refusal, RequestTimedOutError()):
+        complaint.emit(logging.makeLogRecord({"args": (error,)}))
+    assert complaint.error is refusal
 
 
 def test_an_untrusted_certificate_is_named_as_the_cause(gateway):
