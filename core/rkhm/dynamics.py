@@ -19,9 +19,9 @@ class Transitions:
     own: Matrix = field(default_factory=lambda: np.zeros((0, 0)))
     onward: Matrix = field(default_factory=lambda: np.zeros((0, 0)))
 
-    def plus(self, previous: Matrix, current: Matrix, keep: float = 1.0) -> Transitions:
-        """Return `keep` times these sums, plus those of (rank, p) coordinates and the next."""
-        return Transitions(previous @ previous.T, current @ previous.T).after(self, keep)
+    def plus(self, previous: Matrix, current: Matrix) -> Transitions:
+        """Return these sums, plus those of (rank, p) coordinates and their successors."""
+        return Transitions(previous @ previous.T, current @ previous.T).after(self)
 
     def after(self, earlier: Transitions, keep: float = 1.0) -> Transitions:
         """Return these sums plus `keep` times `earlier` ones, whose basis may be smaller.

@@ -51,6 +51,11 @@ def held(first: Floats, rows: Floats) -> Floats:
     return np.take_along_axis(np.concatenate([first[None], rows]), source, 0)
 
 
+def filled(rows: Floats) -> Floats:
+    """As `held`, with each column's first value standing in for the NaN above it."""
+    return held(rows[(~np.isnan(rows)).argmax(0), np.arange(rows.shape[1])], rows)
+
+
 def smoothed(first: Floats, rows: Floats, rate: Rates) -> Floats:
     """Return the exponentially weighted average of at most a block of rows, from `first` on.
 

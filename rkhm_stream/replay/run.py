@@ -62,7 +62,7 @@ def replay(request: Request, settings: Settings) -> Outcome:
                 ["standard input" if name == STANDARD_STREAM else name for name in request.logs],
                 systems.monitors,
                 [*log.notes, *termination.notes],
-                Clock((settings.input.timezone or settings.model.timezone) if log.timed else None),
+                Clock(settings.input.timezone if log.timed else None),
             )
             for writer in writers:
                 writer.finish(ending)

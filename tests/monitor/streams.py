@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import msgspec
 import numpy as np
-from scipy.signal import lfilter
 
+from benchmarks import simulated
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Status
 from rkhm_stream.readings import SECOND, Readings
@@ -17,8 +17,7 @@ COLUMNS = ("value", "expected", "low", "high", "error", "variable_score")
 
 
 def wander(n, m, seed=0, memory=0.9):
-    noise = np.random.default_rng(seed).normal(size=(n, m))
-    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise, axis=0)
+    return simulated.wander(np.random.default_rng(seed), m, memory, n)
 
 
 def plant(n, seed=0):

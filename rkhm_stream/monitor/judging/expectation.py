@@ -24,10 +24,9 @@ def expectation(
     shown against its usual level or its peers, and one with a law against that.
     """
     fit, steps, before = model.fit, seen.steps, seen.before
-    scale = fit.scale * ~fit.constant
     if kind == "paper":
-        expected = fit.mean + scale * model.paper.next_values(seen.places)
-        return expected, np.broadcast_to(model.band * scale, expected.shape)
+        expected = fit.mean + fit.unit * model.paper.next_values(seen.places)
+        return expected, np.broadcast_to(model.band * fit.unit, expected.shape)
     offset, half = steps.predicted, model.band * steps.deviation
     previous = np.abs(shifted(before.level, steps.level))
     off = previous * (LASTING / SUDDEN)
@@ -45,8 +44,8 @@ def expectation(
         low, high = seen.jobs.bounds
         offset = np.where(seen.jobs.busy, (low + high) / 2, offset)
         half = np.where(seen.jobs.busy, (high - low) / 2 + BAND * fit.level_deviation, half)
-    expected = fit.mean + scale * (seen.usual + offset)
-    half = np.multiply(half, scale, out=np.empty_like(expected))
+    expected = fit.mean + fit.unit * (seen.usual + offset)
+    half = np.multiply(half, fit.unit, out=np.empty_like(expected))
     if seen.laws is not None:
         _show_laws(model.laws, seen.laws, followed, expected, half)
     return expected, half

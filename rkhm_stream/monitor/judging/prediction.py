@@ -113,9 +113,9 @@ def _jobs(model: Model, rows: Rows, offset: Floats) -> Jobs | None:
     bounds = bounded(bounds / model.fit.scale, 1e6)
     bounds, owed = bounds[:2], bounds[2]
     busy = bounds.any(0) & ~np.isnan(offset)
-    nearest = np.clip(offset, *bounds)
+    outside = offset - np.clip(offset, *bounds)
     # The job's first runs widened the variable's deviation, so a shortfall goes by the job's size.
-    short = (offset - nearest) * owed < 0
-    missed = MISSED_JOB * np.minimum(np.abs((offset - nearest) / np.where(short, owed, 1)), 1)
-    beyond = np.abs(offset - nearest) / model.fit.level_deviation
+    short = outside * owed < 0
+    missed = MISSED_JOB * np.minimum(np.abs(outside / np.where(short, owed, 1)), 1)
+    beyond = np.abs(outside) / model.fit.level_deviation
     return Jobs(busy, bounds, np.where(busy, np.maximum(beyond, missed * short), 0))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -150,7 +151,7 @@ class LawCheck:
     predicted: Floats
     deviation: Floats
 
-    @property
+    @cached_property
     def residual(self) -> Floats:
         """In deviations of the residual; 0 where it is not known."""
         return (self.target - self.predicted) / self.deviation * self.known

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,6 +47,11 @@ class LinearFit:
     change_deviation: Floats  # of a level residual from the one before, with hardly any ridge
     step_precision: Floats  # (m, m)
     damping: Floats  # below 1 for a variable that seldom moves: its usual move is no surprise
+
+    @cached_property
+    def unit(self) -> Floats:
+        """From a standardised value to the variable's own unit: its scale, or 0 for a constant."""
+        return self.scale * ~self.constant
 
     def standardised(self, values: Floats) -> Floats:
         offset = values - self.mean

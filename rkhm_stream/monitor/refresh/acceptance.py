@@ -10,7 +10,7 @@ from rkhm_stream.monitor.columns import bounded
 from rkhm_stream.monitor.learned.carry import Carry
 from rkhm_stream.monitor.learned.linear import ABSURD, LinearFit
 from rkhm_stream.monitor.learned.model import Model
-from rkhm_stream.readings import Floats
+from rkhm_stream.readings import Flags, Floats
 
 PATIENCE = 1280  # a change that lasts this many readings is the new normal
 LONGEST_EPISODE = 1536  # readings; what has not blinded a model by then will not
@@ -37,7 +37,7 @@ def review(model: Model, values: Floats, clocks: Floats, troubled: bool, displac
         if blinded.any() and (unlearns or lasted or (episode.readings >= PATIENCE and not passed)):
             model.unlearned += 1
             model.return_to(episode)
-            _start_afresh(model, np.ones(len(shifted)))
+            _start_afresh(model, np.ones_like(shifted))
             lasted = not passed
         elif passed or lasted or episode.readings >= LONGEST_EPISODE:
             model.episode = None
@@ -54,12 +54,12 @@ def _accept(model: Model, values: Floats, clocks: Floats) -> None:
     levels = bounded(levels, np.minimum(3 * np.quantile(np.abs(levels), 0.95, axis=0), ABSURD))
     pairs = np.hstack([levels[:-1], levels[1:]])
     growth, axes = np.linalg.eigh(pairs.T @ pairs / len(pairs) - fit.residuals)
-    axes *= np.tile(fit.scale * ~fit.constant, 2)[:, None]
+    axes *= np.tile(fit.unit, 2)[:, None]
     moves = (values[1:] != values[:-1]).mean(0) * (model.baseline.moves > 0)
     model.baseline.accept(shift * fit.scale, axes * np.maximum(growth / 2, 0) @ axes.T, moves)
     model.refit()
     model.routine.forget(shift != 0)
-    _start_afresh(model, shift)
+    _start_afresh(model, shift != 0)
     model.troubled, model.next_search = 0, model.readings + SETTLING
 
 
@@ -74,8 +74,8 @@ def _shift(fit: LinearFit, levels: Floats) -> Floats:
     return shift
 
 
-def _start_afresh(model: Model, shift: Floats) -> None:
+def _start_afresh(model: Model, shifted: Flags) -> None:
     """Drop the averages that speak of the levels before."""
     carry = model.carry
-    trail = replace(carry.trail, drift=carry.trail.drift * (shift == 0))
-    model.carry = Carry(carry.minute, trail, replace(carry.averages, habit=np.zeros(len(shift))))
+    trail = replace(carry.trail, drift=carry.trail.drift * ~shifted)
+    model.carry = Carry(carry.minute, trail, replace(carry.averages, habit=np.zeros(len(shifted))))

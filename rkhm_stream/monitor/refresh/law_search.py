@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rkhm_stream.monitor.columns import Indices, held
+from rkhm_stream.monitor.columns import Indices, filled
 from rkhm_stream.monitor.learned.laws import INPUTS, LEAST_ERROR, LONGEST_DELAY, REACH, Laws, terms
 from rkhm_stream.readings import Floats
 
@@ -25,7 +25,7 @@ def improved(laws: Laws, values: Floats, trusted: Floats, probation: int) -> Law
     Rows whose (n,) `trusted` weight is low belong to incidents, and are left out.
     """
     gaps = np.isnan(values)
-    filled = held(values[(~gaps).argmax(0), np.arange(values.shape[1])], values)
+    values = filled(values)
     rows = (
         np.flatnonzero(
             np.lib.stride_tricks.sliding_window_view(trusted, LONGEST_DELAY + 1).min(1) > 0.5
@@ -34,13 +34,13 @@ def improved(laws: Laws, values: Floats, trusted: Floats, probation: int) -> Law
     )
     if len(rows) < FEWEST_READINGS:
         return laws
-    lively = (filled[rows] != filled[rows - 1]).mean(0) > 0.5
+    lively = (values[rows] != values[rows - 1]).mean(0) > 0.5
     usable = np.flatnonzero(lively & (gaps.mean(0) < 0.25))[:MOST_VARIABLES]
     if not len(usable):
         return laws
-    low, centre, high = np.quantile(filled[rows][:, usable], [0.025, 0.5, 0.975], axis=0)
+    low, centre, high = np.quantile(values[rows][:, usable], [0.025, 0.5, 0.975], axis=0)
     scale = np.maximum((high - low) / 4, 1e-150)
-    z = np.clip((filled[:, usable] - centre) / scale, -REACH, REACH).T.astype(np.float32)
+    z = np.clip((values[:, usable] - centre) / scale, -REACH, REACH).T.astype(np.float32)
     m = len(usable)
     delays = min(LONGEST_DELAY + 1, MOST_CANDIDATES // m)
     candidates = np.vstack([z[:, rows - delay] for delay in range(delays)])

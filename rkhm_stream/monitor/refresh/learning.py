@@ -71,20 +71,20 @@ def _values(fit: LinearFit, seen: Prediction, clock_before: Floats) -> Floats:
 
     A constant stays one here: `membership` starts it again when its moves become routine.
     """
-    scale, z = fit.scale * ~fit.constant, seen.z
+    z = seen.z
     exact = seen.seen & ~fit.constant & (np.abs(z) < ABSURD)
-    before = fit.mean + scale * (fit.usual(clock_before) + seen.before.level)
+    before = fit.mean + fit.unit * (fit.usual(clock_before) + seen.before.level)
     if seen.jobs is not None:  # a long one must still pull on the clock's waves
         job = seen.usual + bounded(seen.offset, JOB_PULL * fit.level_deviation)
         z = np.where(seen.jobs.busy, job, z)
-    return np.vstack([before, np.where(exact, seen.values, fit.mean + scale * z)])
+    return np.vstack([before, np.where(exact, seen.values, fit.mean + fit.unit * z)])
 
 
 def _variance_lost_in_guesses(fit: LinearFit, seen: Prediction, weights: Floats) -> Floats:
     squares = np.square(seen.steps.level)
     read = weights @ (squares * seen.seen) / (weights @ seen.seen + 1)
     lost: Floats = np.maximum(read * weights.sum() - weights @ squares, 0)
-    return lost * fit.scale**2 * ~fit.constant
+    return lost * fit.unit**2
 
 
 def _learn_routine(model: Model, rows: Rows, seen: Prediction, scores: Scores) -> None:
@@ -121,5 +121,5 @@ def _learn_sizes(model: Model, seen: Prediction, scores: Scores, by: Weights, ki
 
 def _rebased(trail: Trail, old: LinearFit, new: LinearFit, last: Floats, clocks: Floats) -> Trail:
     """Restate the last reading in the new fit's means and scales."""
-    z = new.standardised(old.mean + old.scale * ~old.constant * trail.z)
+    z = new.standardised(old.mean + old.unit * trail.z)
     return replace(trail, z=z, level=new.standardised(last) - new.usual(clocks))

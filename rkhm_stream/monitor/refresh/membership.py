@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rkhm_stream.monitor.columns import Indices, held
+from rkhm_stream.monitor.columns import Indices, filled, held
 from rkhm_stream.monitor.judging.prediction import Prediction
 from rkhm_stream.monitor.learned import clock
 from rkhm_stream.monitor.learned.laws import LONGEST_DELAY
@@ -45,7 +45,7 @@ def enrol(
     starts = np.array(
         [0 if first else _start(*pair) for pair in zip(values.T, restarted, strict=True)]
     )
-    values = held(values[(~np.isnan(values)).argmax(0), np.arange(len(columns))], values)
+    values = filled(values)
     for start in np.unique(starts):
         group = starts == start
         moves = _share_of_moves(rows.values[start:, columns[group]])
