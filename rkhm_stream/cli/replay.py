@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from rkhm_stream.cli import Failure
 from rkhm_stream.cli.options import settings_options
 
 
@@ -55,3 +56,5 @@ def command(
     click.echo(outcome.summary, err=any(map(is_standard_output, files.values())))
     for warning in outcome.warnings:
         click.echo(f"Warning: {printable(warning)}", err=True)
+    if outcome.defects:
+        raise Failure("\n".join(outcome.defects))

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from rkhm_stream.readings import Flags, Floats, Times
+from rkhm_stream.readings import Flags, Floats, Readings, Times
 
 AlertKind = Literal["anomaly", "relation", "stale"]
 
@@ -89,6 +89,15 @@ class Verdicts:
     error: Floats
     variable_score: Floats
     alerts: tuple[Alert, ...]
+
+    @classmethod
+    def skipped(cls, readings: Readings) -> Verdicts:
+        n, none = len(readings), np.empty((len(readings), 0))
+        status = np.full(n, Status.SKIPPED, np.uint8)
+        return cls(
+            readings.system, (), readings.times, status, np.full(n, np.nan), np.zeros(n, bool),
+            none, none, none, none, none, none, (),
+        )  # fmt: skip
 
     def __len__(self) -> int:
         return len(self.times)

@@ -55,8 +55,7 @@ class RelationsFile:
     def finish(self, ending: Ending) -> None:
         messages = {
             system: msgspec.Raw(msgspec.json.encode(relations_message(relations)))
-            for system, monitor in ending.monitors.items()
-            if (relations := monitor.relations())
+            for system, relations in ending.relations.items()
         }
         self._file.write(msgspec.json.encode(messages) + b"\n")
 

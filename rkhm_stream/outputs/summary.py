@@ -51,7 +51,7 @@ def _system(name: str, incidents: list[Alert], findings: Findings, ending: Endin
     tally, monitor = findings.tallies[name], ending.monitors[name]
     yield f'System "{name}": {extent(tally, monitor, ending.clock)}'
     yield from (f"  {remark}" for remark in remarks(tally, monitor))
-    relations = monitor.relations()
+    relations = ending.relations.get(name)
     if relations and (sentences := strongest_relations(relations)):
         yield "  Strongest relations (strength from -1 to 1):"
         yield from (f"    {sentence}" for sentence in sentences)

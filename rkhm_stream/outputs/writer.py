@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rkhm_stream.monitor.system import SystemMonitor
-from rkhm_stream.monitor.verdicts import Verdicts
+from rkhm_stream.monitor.verdicts import Relations, Verdicts
 from rkhm_stream.outputs.wording import Clock
 
 
@@ -43,6 +43,7 @@ class Ending:
     monitors: Mapping[str, SystemMonitor]
     notes: Sequence[str]
     clock: Clock
+    relations: Mapping[str, Relations] = field(default_factory=dict)
 
 
 class Writer(Protocol):

@@ -37,6 +37,7 @@ class Request:
 class Outcome:
     summary: str
     warnings: list[str]
+    defects: list[str]
 
 
 def replay(request: Request, settings: Settings) -> Outcome:
@@ -63,12 +64,16 @@ def replay(request: Request, settings: Settings) -> Outcome:
                 systems.monitors,
                 [*log.notes, *termination.notes],
                 Clock(settings.input.timezone if log.timed else None),
+                systems.relations(),
             )
             for writer in writers:
                 writer.finish(ending)
         if request.state and systems.monitors:
-            folder.save_monitors(request.state, stored | systems.monitors)
-    return Outcome(summary(systems.findings, ending), termination.notes + systems.warnings())
+            if systems.defects:  # what failed keeps the state that it had before this run
+                stored = folder.load_monitors(request.state, settings, request.freeze_after)
+            folder.save_monitors(request.state, stored | systems.sound_monitors())
+    warnings = termination.notes + systems.warnings()
+    return Outcome(summary(systems.findings, ending), warnings, list(systems.defects.values()))
 
 
 @contextmanager

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import traceback
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import TypeVar
 
 from rkhm_stream.monitor.system import SystemMonitor
-from rkhm_stream.monitor.verdicts import Verdicts
+from rkhm_stream.monitor.verdicts import Relations, Verdicts
 from rkhm_stream.outputs.findings import Findings
 from rkhm_stream.outputs.wording import counted, listed
 from rkhm_stream.readings import SECOND, Readings
 from rkhm_stream.settings import Settings
+
+Answer = TypeVar("Answer")
 
 
 class Systems:
@@ -23,6 +28,7 @@ class Systems:
     ) -> None:
         self.monitors: dict[str, SystemMonitor] = {}
         self.findings = Findings()
+        self.defects: dict[str, str] = {}
         self._stored = stored
         self._variables: set[str] = set()  # also those that a monitor has let expire
         self._settings, self._freeze_after = settings, freeze_after
@@ -40,13 +46,35 @@ class Systems:
             self.findings.begin(self.monitors[name])
         if not timed and name in self._resume_at:  # each such log counts its readings from 0
             readings = replace(readings, times=readings.times + self._resume_at[name])
-        verdicts = self.monitors[name].process(readings)
+        verdicts = self._guarded(name, lambda monitor: monitor.process(readings))
+        if verdicts is None:
+            verdicts = Verdicts.skipped(readings)
         self.findings.add(verdicts)
         self._variables.update(verdicts.variables)
         return verdicts
 
+    def relations(self) -> dict[str, Relations]:
+        found = {name: self._guarded(name, SystemMonitor.relations) for name in self.monitors}
+        return {name: relations for name, relations in found.items() if relations}
+
+    def sound_monitors(self) -> dict[str, SystemMonitor]:
+        return {name: one for name, one in self.monitors.items() if name not in self.defects}
+
     def warnings(self) -> list[str]:
         return [*self._unmatched_patterns(), *self._unmatched_systems()]
+
+    def _guarded(self, name: str, call: Callable[[SystemMonitor], Answer]) -> Answer | None:
+        """A defect ends the scoring of its own system, and of no other."""
+        if name not in self.defects:
+            try:
+                return call(self.monitors[name])
+            except Exception as error:
+                place = traceback.extract_tb(error.__traceback__)[-1]
+                self.defects[name] = (
+                    f'"{name}" was not scored to the end, for a defect in rkhm-stream: {error!r} '
+                    f"in {Path(place.filename).name}:{place.lineno}. Other systems are complete."
+                )
+        return None
 
     def _unmatched_patterns(self) -> Iterator[str]:
         names = self._variables

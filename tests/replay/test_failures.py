@@ -3,7 +3,10 @@ import subprocess
 
 import pytest
 
-from tests.replay.logs import COMMAND, pump, replay, save_csv
+from rkhm_stream.monitor.system import SystemMonitor
+from rkhm_stream.settings import Settings
+from rkhm_stream.state.folder import load_monitors
+from tests.replay.logs import COMMAND, interleaved, pump, read_csv, replay, save_csv
 
 FILE_OPTIONS = ("--out", "--alerts", "--relations", "--report", "--openmetrics")
 
@@ -99,3 +102,26 @@ def test_a_place_that_cannot_take_an_output_is_refused(log, tmp_path, options, w
     before = contents(tmp_path)
     assert words in replay(log, *options.split(), status=2).stderr
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("method", ["process", "relations"])
+def test_a_defect_in_one_system_leaves_the_others_complete(tmp_path, monkeypatch, method):
+    rows = interleaved(pump(system="sound"), pump(system="cursed"))
+    state, out = tmp_path / "state", tmp_path / "out.csv"
+    replay(save_csv(tmp_path / "first.csv", rows[:800]), "--state", state)
+    original = getattr(SystemMonitor, method)
+
+    def failing(monitor, *arguments):
+        answer = original(monitor, *arguments)
+        if monitor.system == "cursed":
+            raise FloatingPointError
+        return answer
+
+    monkeypatch.setattr(SystemMonitor, method, failing)
+    files = ["--out", out, "--report", tmp_path / "r.html", "--openmetrics", tmp_path / "m.txt"]
+    result = replay(save_csv(tmp_path / "rest.csv", rows[800:]), "--state", state, *files, status=1)
+
+    assert '"cursed" was not scored to the end' in result.output
+    assert {row["status"] for row in read_csv(out) if row["system"] == "sound"} == {"ok", "alert"}
+    counts = {name: one.count for name, one in load_monitors(state, Settings()).items()}
+    assert counts == {"sound": 1000, "cursed": 400}

@@ -44,7 +44,8 @@ class RelationSums:
         mean = recent.copy()
         mean[:, : self.mean.shape[1]] = self.mean
         self.mean = mean + (recent - mean) * (n / self.weight.diagonal())[:, None]
-        root = np.linalg.cholesky(dynamics.long_run_metric(operator))
+        squares, axes = np.linalg.eigh(dynamics.long_run_metric(operator))
+        root = axes * np.sqrt(np.maximum(squares, 0))  # a young K_T may grow, and leave it singular
         paths = np.matmul(coordinates.transpose(1, 0, 2), root)
         centre = self.mean @ root
         paths -= centre[:, None]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 import time
 from collections.abc import Iterable
@@ -11,6 +12,8 @@ from rkhm_stream.monitor.verdicts import Alert, Verdicts
 from rkhm_stream.outputs.live.member import MemberHealth
 from rkhm_stream.outputs.live.view import SystemView
 from rkhm_stream.readings import SECOND
+
+log = logging.getLogger(__name__)
 
 # Longer than a restart or a rebalance, so that an incident during one still pages.
 HISTORY_SECONDS = 15 * 60
@@ -129,7 +132,12 @@ class Fleet:
                 return False
             monitor = self._outdated.pop(next(iter(self._outdated)))
         if view := self._views.get(monitor.system):
-            view.copy_details(monitor)
+            try:
+                view.copy_details(monitor)
+            except Exception:  # one system's defect must not end the consumer's loop
+                if not view.failed:
+                    log.exception('The matrices of "%s" could not be computed.', view.name)
+                view.failed = True
         return True
 
 

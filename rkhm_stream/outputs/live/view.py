@@ -44,6 +44,7 @@ class SystemView:
         self.name = monitor.system
         self.watched_since = time.monotonic()
         self.in_history = False
+        self.failed = False  # so that a defect is logged once
         self.alerts = AlertTally()
         self.last: LastReading | None = None
         self.recent: tuple[Times, Floats] = (np.empty(0, np.int64), np.empty(0))

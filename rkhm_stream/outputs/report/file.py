@@ -84,7 +84,7 @@ class ReportFile:
 
     def _system(self, name: str, incidents: list[Alert], ending: Ending) -> Message:
         tally, monitor = self._findings.tallies[name], ending.monitors[name]
-        recording, relations = self._recordings[name], monitor.relations()
+        recording, relations = self._recordings[name], ending.relations.get(name)
         score_points, blame_points = self._points(len(recording.variables))
         return {
             "name": name,
