@@ -19,13 +19,16 @@ class Readings:
     """Consecutive readings of one system, as they arrived.
 
     `times` is (n,) and `values` is (n, m), with NaN where a value is missing. Batches of one
-    system may differ in their variables, and in their order.
+    system may differ in their variables, and in their order. `counters` and `gauges` name the
+    variables whose source declares that they are running totals, or that they are not.
     """
 
     system: str
     variables: tuple[str, ...]
     times: Times
     values: Floats
+    counters: frozenset[str] = frozenset()
+    gauges: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return len(self.times)
