@@ -226,7 +226,10 @@ def test_times_beyond_64_bits_are_set_aside_by_the_monitor(save):
         ('{"note": "x"}\n', "plant.csv:1: the record has no numeric field"),
         ('[\n{"a": 1},\n{"a": ', "plant.csv:3: the JSON cannot be read"),
         ('{"status":"error","errorType":"timeout","error":"too slow"}', 'error "too slow"'),
-        (gzip.compress(b"a,b\n" + b"1,2\n" * 99)[:-9], "plant.csv: is damaged or cut short"),
+        (
+            gzip.compress(b"a,b\n" + b"1,2\n" * 99, mtime=0)[:-9],
+            "plant.csv: is damaged or cut short",
+        ),
         (b"PAR1 and no more", "plant.csv: cannot be read as Parquet"),
         (b"PK\x03\x04 and no more", "plant.csv: cannot be read as a workbook"),
         (np.random.default_rng(0).bytes(5000), "plant.csv: is neither text"),
