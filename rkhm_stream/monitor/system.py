@@ -104,6 +104,18 @@ class SystemMonitor:
     def relations(self) -> Relations | None:
         return self._learner.relations()
 
+    @property
+    def counters(self) -> tuple[str, ...]:
+        """The variables that are watched by their rate."""
+        return tuple(name for name in self.variables if name in self._intake.totals)
+
+    def accept(self) -> list[Alert]:
+        """Take the present as normal, and return the alerts that this resolves."""
+        state, ended = self._state, self.last_time
+        resolved = [replace(alert, ended=ended) for alert in self.open_alerts]
+        state.incident, state.watch.open, state.trigger.open = None, None, False
+        return resolved
+
     def process(self, readings: Readings) -> Verdicts:
         timeline, learner = self._state.timeline, self._learner
         sheet = Sheet(readings, self.variables)
