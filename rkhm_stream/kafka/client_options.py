@@ -10,7 +10,7 @@ from typing import Any
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 
 from rkhm_stream.errors import InputError
-from rkhm_stream.kafka.secrets import resolve
+from rkhm_stream.settings.secrets import resolve
 
 Options = dict[str, Any]
 
