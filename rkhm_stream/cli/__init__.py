@@ -20,6 +20,7 @@ SUMMARIES = {
     "demo": "Watch a simulated plant in which a fault is planted.",
     "check": "Check the settings and the connection to Kafka.",
     "publish": "Play a log onto a Kafka topic.",
+    "accept": "Tell the service that a system's present state is normal.",
     "reset": "Make the service forget what it learned of a system.",
 }
 

@@ -24,14 +24,14 @@ def command(
 ) -> None:
     """Make the service forget what it learned of SYSTEM, and resolve its alerts.
 
-    Use it after a rebuild that changed what is normal, or when a system is retired.
+    Use it when a system is replaced or retired. After a smaller change, use `accept`.
     """
-    from rkhm_stream.kafka.commands import request_reset
+    from rkhm_stream.kafka.commands import request
     from rkhm_stream.kafka.topics import Target
     from rkhm_stream.settings.loading import load_settings
 
     settings = load_settings(config, overrides)
-    if request_reset(Target(brokers, topic, group), settings, system, WAIT_SECONDS):
+    if request("reset", system, Target(brokers, topic, group), settings, WAIT_SECONDS):
         click.echo(f"{system!r} was reset. It warms up with its next readings.")
     else:
         click.echo(f"No member has answered yet. {system!r} is reset as soon as its owner runs.")

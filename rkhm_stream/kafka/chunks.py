@@ -19,13 +19,20 @@ class MissingChunk(Exception):
     """A newer checkpoint has replaced this one, or the topic has lost records."""
 
 
+class EncodingFailed(Exception):
+    """Some monitor's state could not be turned into bytes."""
+
+
 def split(frames: Iterable[bytes]) -> Iterator[bytes]:
     buffer = bytearray()
-    for frame in frames:
-        buffer += frame
-        while len(buffer) >= CHUNK_BYTES:
-            yield bytes(buffer[:CHUNK_BYTES])
-            del buffer[:CHUNK_BYTES]
+    try:
+        for frame in frames:
+            buffer += frame
+            while len(buffer) >= CHUNK_BYTES:
+                yield bytes(buffer[:CHUNK_BYTES])
+                del buffer[:CHUNK_BYTES]
+    except Exception as error:
+        raise EncodingFailed from error
     if buffer:
         yield bytes(buffer)
 

@@ -1,4 +1,4 @@
-"""What an operator asks of Kafka from outside the service: a check, and a reset."""
+"""What an operator asks of Kafka from outside the service: a check, an accept, a reset."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from rkhm_stream.errors import InputError
 from rkhm_stream.formats.records import RecordDecoder, RejectedRecord
 from rkhm_stream.kafka.clients import Clients
 from rkhm_stream.kafka.connection import Connection, connect
+from rkhm_stream.kafka.progress import Request
 from rkhm_stream.kafka.seeds import Seeds
 from rkhm_stream.kafka.topics import (
     Target,
@@ -62,8 +63,10 @@ def check(target: Target, settings: Settings, seed_state: Path | None) -> Iterat
                 raise InputError(problem)
 
 
-def request_reset(target: Target, settings: Settings, system: str, wait_seconds: float) -> bool:
-    """Ask the system's owner to forget it. Return whether it did so in time."""
+def request(
+    kind: Request, system: str, target: Target, settings: Settings, wait_seconds: float
+) -> bool:
+    """Ask the system's owner to accept or reset it. Return whether it did so in time."""
     topics = Topics.of(target, settings.kafka)
     with connect(Clients(target.brokers, settings.kafka), topics, settings) as connection:
         ledger = connection.ledger
@@ -77,13 +80,13 @@ def request_reset(target: Target, settings: Settings, system: str, wait_seconds:
                 f'The group {target.group} knows no system "{system}" in {target.topic}.{hint}'
             )
         for partition in partitions:
-            ledger.put("reset", system, partition, {})
+            ledger.put(kind, system, partition, {})
         ledger.sync()
         deadline = time.monotonic() + wait_seconds
-        while ledger.entries("reset", system) and time.monotonic() < deadline:
+        while ledger.entries(kind, system) and time.monotonic() < deadline:
             time.sleep(0.1)
             ledger.follow()
-        return not ledger.entries("reset", system)
+        return not ledger.entries(kind, system)
 
 
 def _sample(connection: Connection, group: str, partitions: int, settings: Settings) -> str:

@@ -6,11 +6,13 @@ import logging
 import time
 from collections.abc import Iterable
 
+from rkhm_stream.kafka.chunks import EncodingFailed
 from rkhm_stream.kafka.clients import Unreachable
 from rkhm_stream.kafka.connection import Connection
 from rkhm_stream.kafka.group import Group
 from rkhm_stream.kafka.partition import Partition
 from rkhm_stream.kafka.progress import EventKind, Mark
+from rkhm_stream.kafka.store import Manifest
 from rkhm_stream.kafka.systems import Surroundings
 from rkhm_stream.outputs.wording import counted
 
@@ -37,7 +39,7 @@ class Custody:
         if partition.mark != partition.saved_mark:
             store = self._store
             self._sender.flush()
-            manifest = store.write_chunks(partition.number, partition.mark, partition.archive())
+            manifest = self._write_chunks(partition)
             store.write_manifest(manifest)
             self.commit([partition])
             store.remove_older(manifest)
@@ -101,6 +103,13 @@ class Custody:
         else:
             cause = "the topic was recreated or cut short"
             self._start_again(partition, diverged or earliest, cause, partition.topic_id)
+
+    def _write_chunks(self, partition: Partition) -> Manifest:
+        try:
+            return self._store.write_chunks(partition.number, partition.mark, partition.archive())
+        except EncodingFailed:
+            partition.systems.suspect_all()
+            return self._store.write_chunks(partition.number, partition.mark, partition.archive())
 
     def _start_again(
         self, partition: Partition, offset: int, cause: str, topic_id: str | None

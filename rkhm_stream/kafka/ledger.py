@@ -9,20 +9,21 @@ import io
 import time
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from kafka import TopicPartition
 from kafka.errors import KafkaTimeoutError
 
 from rkhm_stream.kafka.clients import Clients
+from rkhm_stream.kafka.progress import Request
 from rkhm_stream.kafka.sender import PATIENCE_SECONDS, Sender
 from rkhm_stream.kafka.topics import Topics
 from rkhm_stream.state.archive import explained
 from rkhm_stream.state.frames import DamagedState, Tree, decode_frames, encode_frame
 
-# The subject of a checkpoint or an event is a partition; of a claim or a reset, a system.
-Kind = Literal["checkpoint", "event", "claim", "reset"]
-KINDS = ("checkpoint", "event", "claim", "reset")
+# The subject of a checkpoint or an event is a partition; of a claim or a request, a system.
+Kind = Literal["checkpoint", "event", "claim", Request]
+KINDS = get_args(Kind)
 
 FRESH_START = "set kafka.state_topic to a new topic to learn afresh"
 NOTHING: Mapping[str, Tree] = {}

@@ -20,6 +20,7 @@ from rkhm_stream.kafka.display import Display
 from rkhm_stream.kafka.group import Fetched, Group
 from rkhm_stream.kafka.outlet import Outlet
 from rkhm_stream.kafka.partition import Partition
+from rkhm_stream.kafka.progress import Request
 from rkhm_stream.kafka.pulse import Pulse
 from rkhm_stream.kafka.seeds import Seeds
 from rkhm_stream.kafka.systems import Surroundings
@@ -31,6 +32,11 @@ COMMIT_SECONDS = 1.0  # a crash repeats the outputs of about this long
 EVENT_SECONDS = 0.5
 PROBE_SECONDS = 3.0  # how soon an outage or a recreated topic is noticed on an idle topic
 CLAIM_SECONDS = 5.0
+
+DONE = {
+    "accept": '"%s" was accepted as it is now.',
+    "reset": '"%s" was reset, and warms up with its next readings.',
+}
 
 
 class Member:
@@ -125,21 +131,26 @@ class Member:
         self._custody.commit(self._partitions.values())
 
     def _decide_events(self) -> None:
-        ledger = self._connection.ledger
-        ledger.follow()
+        self._connection.ledger.follow()
         for partition in self._caught_up():
             for kind, systems in partition.due().items():
                 self._custody.decide(partition, kind, systems)
-            for system in ledger.subjects("reset"):
-                if str(partition.number) in ledger.entries("reset", system):
-                    self._reset(partition, system)
+            # What an operator calls normal is the present, and not the start of a backlog.
+            if partition.past_backlog:
+                self._serve("accept", partition)
+            self._serve("reset", partition)
 
-    def _reset(self, partition: Partition, system: str) -> None:
-        if self._custody.decide(partition, "reset", [system]):
-            log.warning('"%s" was reset, and warms up with its next readings.', system)
-            self._connection.ledger.put("claim", system, partition.number, None)
-            self._connection.ledger.put("reset", system, partition.number, None)
-            self._connection.ledger.sync()
+    def _serve(self, kind: Request, partition: Partition) -> None:
+        ledger = self._connection.ledger
+        asked = [
+            s for s in ledger.subjects(kind) if str(partition.number) in ledger.entries(kind, s)
+        ]
+        if asked and self._custody.decide(partition, kind, asked):
+            for system in asked:
+                log.warning(DONE[kind], system)
+                if kind == "reset":
+                    ledger.put("claim", system, partition.number, None)
+            ledger.sync()
 
     def _renew_claims(self) -> None:
         for partition in self._caught_up():

@@ -43,6 +43,11 @@ class Partition:
         """Whether it has repeated all that its former owners did."""
         return self.systems.live and not self._to_repeat and self.highwater is not None
 
+    @property
+    def past_backlog(self) -> bool:
+        """Whether it has read all that the partition held when it was taken."""
+        return self._backlog_end is not None and self.mark.offset >= self._backlog_end
+
     def archive(self) -> Archive:
         return self.systems.archive(topic_id=self.topic_id)
 
@@ -109,10 +114,11 @@ class Partition:
                 continue
             superseded = around.claims.superseded(self.number, name, presence)
             monitor = systems.monitors.get(name)
-            if kind := consequence(
-                presence, monitor, now, settings, superseded=superseded, crowded=crowded
-            ):
-                due[kind].append(name)
+            with systems.guard(name):
+                if kind := consequence(
+                    presence, monitor, now, settings, superseded=superseded, crowded=crowded
+                ):
+                    due[kind].append(name)
         return due
 
     def next_event(self, kind: EventKind, systems: Iterable[str]) -> Event:

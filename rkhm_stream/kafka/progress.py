@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-EventKind = Literal["close", "stale", "expire", "forget", "reset"]
+Request = Literal["accept", "reset"]  # what an operator can ask for
+EventKind = Literal["close", "stale", "expire", "forget", Request]
 
 
 class Mark(NamedTuple):

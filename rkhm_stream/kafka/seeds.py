@@ -26,14 +26,18 @@ class Seeds:
                 f"{folder}: there is no state in this folder. "
                 f"Make it with: rkhm-stream replay LOG --state {folder}"
             )
-        self._frames = {name: encode_frame(m.snapshot()) for name, m in monitors.items()}
-        self._may_warn = bool(monitors)
+        self._frames = {}
+        for name, monitor in monitors.items():
+            try:
+                self._frames[name] = encode_frame(monitor.snapshot())
+            except Exception:  # one system's defect must not keep the others from starting
+                log.exception('The seed of "%s" cannot be used, so it warms up.', name)
+        self._may_warn = bool(self._frames)
 
     def __len__(self) -> int:
         return len(self._frames)
 
-    def monitor(self, system: str) -> SystemMonitor:
-        """Return the system's seeded monitor, or else a new one."""
+    def monitor(self, system: str) -> SystemMonitor | None:
         may_warn, self._may_warn = self._may_warn, False
         if frame := self._frames.get(system):
             snapshot = next(decode_frames(io.BytesIO(frame)))
@@ -46,4 +50,4 @@ class Seeds:
                 self._folder,
                 next(iter(self._frames)),
             )
-        return SystemMonitor(system, self._settings)
+        return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import Any
 
-from kafka.errors import KafkaError
+from kafka.errors import KafkaError, MessageSizeTooLargeError
 
 from rkhm_stream.kafka.clients import Clients
 
@@ -22,20 +22,37 @@ class Sender:
         )
         self._unconfirmed: list[Any] = []
         self._unconfirmed_bytes = 0
+        self._failure: KafkaError | None = None
 
     def send(
         self, topic: str, key: bytes, value: bytes | None, partition: int | None = None
     ) -> Any:
-        """Return a receipt. After a flush, its `value.offset` is the record's."""
-        receipt = self._producer.send(topic, key=key, value=value, partition=partition)
+        """Return a receipt. After a flush, its `value.offset` is the record's.
+
+        It raises only for a record that is too large. Any other failure waits for `flush`.
+        """
+        if self._failure:
+            return None
+        try:
+            receipt = self._producer.send(topic, key=key, value=value, partition=partition)
+        except MessageSizeTooLargeError:
+            raise
+        except KafkaError as error:
+            self._failure = error
+            return None
         self._unconfirmed.append(receipt)
         self._unconfirmed_bytes += len(key) + len(value or b"")
         if self._unconfirmed_bytes > MAX_UNCONFIRMED_BYTES:
-            self.flush()
+            try:
+                self.flush()
+            except KafkaError as error:
+                self._failure = error
         return receipt
 
     def flush(self) -> None:
         """Return only if the broker holds every record sent. After a failure, it always raises."""
+        if self._failure:
+            raise self._failure
         if self._unconfirmed:
             self._producer.flush(PATIENCE_SECONDS)
             for receipt in self._unconfirmed:

@@ -12,6 +12,7 @@ import time
 import uuid
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
+from typing import cast, get_args
 
 from kafka import TopicPartition
 
@@ -19,7 +20,7 @@ from rkhm_stream.errors import InputError
 from rkhm_stream.kafka import chunks
 from rkhm_stream.kafka.clients import Clients
 from rkhm_stream.kafka.ledger import FRESH_START, Ledger
-from rkhm_stream.kafka.progress import Event, Mark
+from rkhm_stream.kafka.progress import Event, Mark, Request
 from rkhm_stream.kafka.sender import Sender
 from rkhm_stream.settings import Settings
 from rkhm_stream.state.archive import Archive, decode_archive, encode_archive
@@ -116,6 +117,9 @@ class Store:
 
     def write_event(self, partition: int, event: Event) -> None:
         self._ledger.put("event", partition, event.mark, asdict(event))
+        if event.kind in get_args(Request):  # in the same flush, or a crash would serve it twice
+            for system in event.systems:
+                self._ledger.put(cast(Request, event.kind), system, partition, None)
         self._sender.flush()
 
     def events(self, partition: int) -> list[Event]:

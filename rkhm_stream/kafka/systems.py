@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import io
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -18,7 +20,7 @@ from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Alert, Verdicts
 from rkhm_stream.readings import Readings
 from rkhm_stream.settings import Settings
-from rkhm_stream.state.archive import Archive
+from rkhm_stream.state.archive import Archive, decode_archive, encode_archive
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +49,7 @@ class Systems:
         self.clock = ListeningClock()
         self.decoder = RecordDecoder(around.settings.input, self._admit)
         self._were_reset: set[str] = set()  # these must not get their seed again
+        self._suspects: set[str] = set()  # their monitors have raised, and may be half updated
         self._unscored: list[Readings] = []
         self._unshown: dict[str, Verdicts] = {}
         if archive is not None:
@@ -57,14 +60,36 @@ class Systems:
             self.decoder.restore(context["decoder"])
             self._were_reset.update(context["were_reset"])
 
+    @contextmanager
+    def guard(self, system: str, readings: int = 1) -> Iterator[None]:
+        """Keep a monitor's defect to its system: a restart would only meet it again."""
+        try:
+            yield
+        except Exception:
+            self._suspects.add(system)
+            if self._around.outlet.count("monitor_failed", readings):
+                log.exception('The monitor of "%s" failed. If this goes on, reset it.', system)
+
+    def suspect_all(self) -> None:
+        self._suspects.update(self.monitors)
+
     def archive(self, **context: Any) -> Archive:
+        """Leave out each suspect whose state would not open, as it would take all others along."""
+        suspects, self._suspects = self._suspects & self.monitors.keys(), set()
+        for system in suspects:
+            with self.guard(system):
+                stored = b"".join(encode_archive(Archive({system: self.monitors[system]})))
+                decode_archive(io.BytesIO(stored), self._around.settings, system, "reset it", None)
+        for system in self._suspects:
+            log.error('"%s" cannot be saved, and would warm up again after a restart.', system)
         context |= {
             "presences": {name: asdict(presence) for name, presence in self.presences.items()},
             "clock": self.clock.seconds,
             "decoder": self.decoder.snapshot(),
             "were_reset": sorted(self._were_reset),
         }
-        return Archive(self.monitors, context)
+        sound = {name: one for name, one in self.monitors.items() if name not in self._suspects}
+        return Archive(sound, context)
 
     def go_live(self) -> None:
         self.live = True
@@ -74,7 +99,8 @@ class Systems:
         for name in shown:
             presence = self.presences[name]
             stale = presence.stale_alert(name) if presence.stale else None
-            display.adopt(self._partition, self.monitors[name], self._unshown.get(name), stale)
+            with self.guard(name):
+                display.adopt(self._partition, self.monitors[name], self._unshown.get(name), stale)
         self._unshown.clear()
 
     def read(self, records: Iterable[Any]) -> None:
@@ -91,7 +117,8 @@ class Systems:
         """A step of its own, so that all partitions can claim their systems before any scores."""
         self._around.claims.settle()
         for readings in self._unscored:
-            self._score(readings)
+            with self.guard(readings.system, len(readings)):
+                self._score(readings)
         self._unscored = []
 
     def apply(self, event: Event) -> None:
@@ -107,6 +134,8 @@ class Systems:
             elif event.kind == "expire":
                 presence.expired = True
                 self._around.display.hide(self._partition, system)
+            elif event.kind == "accept":
+                self._accept(system)
             else:
                 self._forget(system)
         if event.kind == "reset":
@@ -156,12 +185,7 @@ class Systems:
                 around.outlet.count("spread_over_partitions", len(readings))
             return
         monitor = self.monitors.get(system) or self._new_monitor(system)
-        try:
-            verdicts = monitor.process(readings)
-        except Exception:  # ending the process would meet the same records again, for good
-            if around.outlet.count("monitor_failed", len(readings)):
-                log.exception('"%s" could not be scored. If this goes on, reset it.', system)
-            return
+        verdicts = monitor.process(readings)
         if not self.live:
             self._unshown[system] = verdicts
             return
@@ -170,16 +194,24 @@ class Systems:
             around.display.record(self._partition, monitor, verdicts, self.backlog)
 
     def _new_monitor(self, system: str) -> SystemMonitor:
-        if system in self._were_reset:
-            self.monitors[system] = SystemMonitor(system, self._around.settings)
-        else:
-            self.monitors[system] = self._around.seeds.monitor(system)
+        seeded = None
+        if system not in self._were_reset:
+            with self.guard(system):
+                seeded = self._around.seeds.monitor(system)
+        self.monitors[system] = seeded or SystemMonitor(system, self._around.settings)
         return self.monitors[system]
+
+    def _accept(self, system: str) -> None:
+        monitor = self.monitors.get(system)
+        with self.guard(system):
+            for alert in monitor.accept() if monitor else ():
+                self._announce(alert)
 
     def _forget(self, system: str) -> None:
         presence, monitor = self.presences.pop(system), self.monitors.pop(system, None)
-        for alert in monitor.open_alerts if monitor else ():
-            self._announce(replace(alert, ended=max(presence.last, alert.started)))
+        with self.guard(system):
+            for alert in monitor.open_alerts if monitor else ():
+                self._announce(replace(alert, ended=max(presence.last, alert.started)))
         if presence.stale:
             self._announce(presence.stale_alert(system, ended=presence.last))
         self.decoder.forget(system)

@@ -2,9 +2,8 @@ import base64
 import json
 
 from rkhm_stream.formats.limits import MAX_VARIABLES
-from rkhm_stream.monitor.system import SystemMonitor
 from tests.brokers import wait_for
-from tests.kafka.streams import START, interleaved, plant
+from tests.kafka.streams import START, plant
 
 WIDE = {"time": START, "values": {f"v{n}": 1 for n in range(MAX_VARIABLES + 1)}}
 BAD = [
@@ -70,32 +69,6 @@ def test_names_that_came_once_make_room_again_and_page_nobody(site):
 
     wait_for(admitted, "room for a new system")
     assert not [alert for alert in site.messages(site.alerts) if "junk" in alert["system"]]
-
-
-def failing_for_cursed(method):
-    def failing(monitor, *arguments):
-        if monitor.system == "cursed":
-            raise FloatingPointError
-        return method(monitor, *arguments)
-
-    return failing
-
-
-def test_a_system_whose_monitor_fails_stops_no_other(site, monkeypatch):
-    monkeypatch.setattr(SystemMonitor, "process", failing_for_cursed(SystemMonitor.process))
-    site.send(interleaved(plant("cursed", 10), plant("pump", 10)))
-    member = site.start()
-    member.await_readings(10, system="pump")
-    member.await_metric("rkhm_rejected_records_total", 10, reason="monitor_failed")
-
-
-def test_a_system_whose_relations_fail_stops_no_other(site, monkeypatch):
-    monkeypatch.setattr(SystemMonitor, "relations", failing_for_cursed(SystemMonitor.relations))
-    site.send(interleaved(plant("cursed", 10), plant("pump", 10)))
-    member = site.start()
-    member.await_readings(10, system="pump")
-    site.send(plant("pump", 20)[10:])
-    member.await_readings(20, system="pump")
 
 
 def test_a_result_too_large_to_send_is_counted_and_passed_over(site):

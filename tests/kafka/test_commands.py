@@ -1,12 +1,19 @@
-"""`check` and `reset`."""
+"""`check`, `accept` and `reset`."""
+
+import json
 
 from click.testing import CliRunner
 
+from rkhm_stream.cli import accept as accept_command
 from rkhm_stream.cli import main
 from rkhm_stream.cli import reset as reset_command
 from rkhm_stream.demo.broker import free_port
+from rkhm_stream.monitor.system import SystemMonitor
+from rkhm_stream.outputs.messages import verdict_lines
+from rkhm_stream.settings import Settings
+from tests.brokers import wait_for
 from tests.kafka.crashes import crash
-from tests.kafka.streams import interleaved, plant, replayed
+from tests.kafka.streams import alike, as_batch, interleaved, plant, replayed
 
 
 def run(*arguments, status=0):
@@ -81,3 +88,42 @@ def test_a_reset_waits_for_a_service_that_is_down(site, monkeypatch):
     assert "as soon as its owner runs" in run("reset", "pump", *site.options)
 
     site.start().await_ready().await_readings(0)
+
+
+def test_an_accept_resolves_the_alerts_and_is_repeated_after_a_crash(site):
+    readings = plant("pump", 480, [(447, 480)])
+    site.send(readings[:450])
+    member = site.start()
+    member.await_metric("rkhm_alert_active", 1, kind="anomaly", variable="flow")
+    site.await_committed(450)
+
+    assert "was accepted" in run("accept", "pump", *site.options)
+    assert member.metric("rkhm_alert_active") == 0
+    assert set({a["id"]: a["state"] for a in site.messages(site.alerts)}.values()) == {"resolved"}
+    site.send(readings[450:460])
+    site.await_committed(460)
+    crash(member)
+    site.send(readings[460:])
+    site.start()
+    site.await_committed(480)
+
+    monitor = SystemMonitor("pump", Settings())
+    monitor.process(as_batch(readings[:450]))
+    monitor.accept()
+    expected = list(map(json.loads, verdict_lines(monitor.process(as_batch(readings[450:])))))
+    assert alike(site.messages(site.results)[450:], expected)
+
+
+def test_an_accept_for_a_service_that_is_down_covers_its_backlog(site, monkeypatch):
+    readings = plant("pump", 450, [(447, 450)])
+    site.send(readings[:400])
+    member = site.start()
+    member.await_readings(400)
+    member.stop()
+    site.send(readings[400:])
+    monkeypatch.setattr(accept_command, "WAIT_SECONDS", 0)
+    assert "as soon as its owner runs" in run("accept", "pump", *site.options)
+
+    monkeypatch.setattr("rkhm_stream.kafka.group.SAMPLE_RECORDS", 5)
+    site.start()
+    wait_for(lambda: any(a["ended"] for a in site.messages(site.alerts)), "a resolved alert")
