@@ -160,6 +160,24 @@ tests:
         exp_samples:
           - {labels: '{alertname="RkhmRelationBroken", system="pump", variable="flow"}', value: 1}
 
+  - name: a second fault and a broken relation each fire beside an open anomaly
+    interval: 1m
+    input_series:
+      - *up
+      - series: 'rkhm_alert_active{instance="a", system="pump", kind="anomaly", variable="flow"}'
+        values: 1x30
+      - series: 'rkhm_alert_active{instance="a", system="pump", kind="relation", variable="heat"}'
+        values: 1x30
+      - series: 'rkhm_alert_active{instance="a", system="pump", kind="anomaly", variable="load"}'
+        values: _x20 1x10
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="RkhmAnomaly", system="pump", variable="flow"}', value: 1}
+          - {labels: '{alertname="RkhmAnomaly", system="pump", variable="load"}', value: 1}
+          - {labels: '{alertname="RkhmRelationBroken", system="pump", variable="heat"}', value: 1}
+
   - name: a silent system warns, unless it fell silent in old records
     interval: 1m
     input_series:

@@ -42,8 +42,9 @@ groups:
         annotations:
           summary: "{{ $labels.system }}: {{ $labels.variable }} broke a lasting relation"
           description: >-
-            {{ $labels.variable }} no longer moves with a variable that it long moved with.
-            The status page names the pair. Check both sensors, and what links them.
+            {{ $labels.variable }} has left the variables that it long followed, as with a leak,
+            wear or a drifting sensor. The status page says by how much. It stays open until that
+            is mended. If the change is meant, close it with rkhm-stream accept.
 
       - alert: RkhmSystemStale
         expr: |

@@ -56,12 +56,13 @@ class Alerting:
 
 
 @contextmanager
-def alerting(folder):
+def alerting(folder, group_interval="1s"):
     messages, targets = [], folder / "targets.json"
     targets.write_text("[]")
     with ExitStack() as stack:
         webhook = stack.enter_context(_webhook(messages))
-        alertmanager = stack.enter_context(_alertmanager(folder, webhook))
+        route = {"group_interval": group_interval} if group_interval else {}
+        alertmanager = stack.enter_context(_alertmanager(folder, webhook, route))
         prometheus = stack.enter_context(_prometheus(folder, alertmanager.address, targets))
         yield Alerting(prometheus, messages, targets)
 
@@ -83,9 +84,9 @@ def _webhook(messages):
             server.shutdown()
 
 
-def _alertmanager(folder, webhook):
+def _alertmanager(folder, webhook, route):
     config = yaml.safe_load((DEPLOY / "alertmanager/alertmanager.yml").read_text())
-    config["route"] |= {"group_wait": "1s", "group_interval": "1s"}
+    config["route"] |= {"group_wait": "1s"} | route
     config["receivers"] = [
         {"name": receiver["name"], "webhook_configs": [{"url": f"{webhook}/{receiver['name']}"}]}
         for receiver in config["receivers"]
