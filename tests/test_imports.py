@@ -11,7 +11,7 @@ LAYERS = [
     {"errors"},
     {"readings", "settings"},
     {"formats", "monitor"},
-    {"outputs", "state"},
+    {"outputs", "prometheus", "state"},
     {"logs"},
     {"kafka", "python", "replay"},
     {"demo"},

@@ -13,8 +13,9 @@ from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.outputs.files import writers_for
 from rkhm_stream.outputs.staging import STANDARD_STREAM
 from rkhm_stream.outputs.summary import summary
-from rkhm_stream.outputs.wording import Clock
+from rkhm_stream.outputs.wording import Clock, printable
 from rkhm_stream.outputs.writer import Ending, Stretch
+from rkhm_stream.prometheus.history import History, RangeQueries
 from rkhm_stream.replay.systems import Systems
 from rkhm_stream.replay.termination import Termination
 from rkhm_stream.settings import Settings
@@ -23,7 +24,7 @@ from rkhm_stream.state import folder
 
 @dataclass(frozen=True)
 class Request:
-    """What to replay. `files` has a name for each output option that was given."""
+    """What to replay: `logs`, or else `server`. `files` has a name for each output option."""
 
     logs: Sequence[str]
     files: Mapping[str, str]
@@ -31,6 +32,7 @@ class Request:
     state: Path | None
     config: Path | None
     freeze_after: int | None
+    server: RangeQueries | None = None
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,13 @@ def replay(request: Request, settings: Settings) -> Outcome:
     if request.state:
         stored = folder.load_monitors(request.state, settings, request.freeze_after)
         inputs.append(str(request.state / folder.FILE_NAME))
-    log = Log(request.logs, settings.input, request.ignore)
+    log: Log | History
+    if request.server:
+        log = History(request.server, settings, request.ignore, _say)
+        names = [log.url]
+    else:
+        log = Log(request.logs, settings.input, request.ignore)
+        names = ["standard input" if name == STANDARD_STREAM else name for name in request.logs]
     systems = Systems(stored, settings, request.freeze_after)
 
     with Termination() as termination:
@@ -59,10 +67,11 @@ def replay(request: Request, settings: Settings) -> Outcome:
                     for writer in writers:
                         writer.write(stretch)
                     advance(len(stretch))
+            warnings = [*(log.warnings if isinstance(log, History) else ()), *termination.notes]
             ending = Ending(
-                ["standard input" if name == STANDARD_STREAM else name for name in request.logs],
+                names,
                 systems.monitors,
-                [*log.notes, *termination.notes],
+                [*log.notes, *warnings],
                 Clock(settings.input.timezone if log.timed else None),
                 systems.relations(),
             )
@@ -72,12 +81,18 @@ def replay(request: Request, settings: Settings) -> Outcome:
             if systems.defects:  # what failed keeps the state that it had before this run
                 stored = folder.load_monitors(request.state, settings, request.freeze_after)
             folder.save_monitors(request.state, stored | systems.sound_monitors())
-    warnings = termination.notes + systems.warnings()
+    warnings += systems.warnings()
     return Outcome(summary(systems.findings, ending), warnings, list(systems.defects.values()))
 
 
+def _say(text: str) -> None:
+    from tqdm import tqdm
+
+    tqdm.write(printable(text), file=sys.stderr)  # above the progress bar, if there is one
+
+
 @contextmanager
-def _progress_bar(log: Log) -> Iterator[Callable[[int], None]]:
+def _progress_bar(log: Log | History) -> Iterator[Callable[[int], None]]:
     if not sys.stderr.isatty():
         yield lambda _: None
         return

@@ -6,6 +6,7 @@ from msgspec.structs import force_setattr, replace
 from rkhm_stream.settings.input import InputSettings
 from rkhm_stream.settings.kafka import KafkaSettings
 from rkhm_stream.settings.monitor import AlertSettings, ModelSettings, VariableSettings
+from rkhm_stream.settings.prometheus import PrometheusSettings
 from rkhm_stream.settings.section import Section
 from rkhm_stream.settings.service import ServiceSettings
 
@@ -15,6 +16,7 @@ class Settings(Section, frozen=True):
     alerts: AlertSettings = field(default_factory=AlertSettings)
     variables: dict[str, VariableSettings] = field(default_factory=dict)
     input: InputSettings = field(default_factory=InputSettings)
+    prometheus: PrometheusSettings = field(default_factory=PrometheusSettings)
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     service: ServiceSettings = field(default_factory=ServiceSettings)
 

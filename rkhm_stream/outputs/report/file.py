@@ -54,7 +54,7 @@ class ReportFile:
         systems = self._findings.worst_first()
         shown = systems[:MOST_SYSTEMS]
         report = {
-            "logs": [Path(log).name for log in ending.logs],
+            "logs": [log if "://" in log else Path(log).name for log in ending.logs],
             "notes": ending.notes,
             "zone": ending.clock.zone,
             "conclusion": words.conclusion(self._findings),
