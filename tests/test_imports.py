@@ -13,8 +13,9 @@ LAYERS = [
     {"formats", "monitor"},
     {"outputs", "prometheus", "state"},
     {"logs"},
+    {"fleet"},
     {"kafka", "python", "replay"},
-    {"demo"},
+    {"admin", "demo"},
     {"cli"},
     {"__init__", "__main__"},
 ]

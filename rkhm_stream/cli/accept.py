@@ -26,8 +26,8 @@ def command(
 
     Use it after a deliberate change. Unlike `reset`, it keeps what still holds of the model.
     """
-    from rkhm_stream.kafka.commands import request
-    from rkhm_stream.kafka.topics import Target
+    from rkhm_stream.admin.requests import request
+    from rkhm_stream.kafka.clients.topics import Target
     from rkhm_stream.settings.loading import load_settings
 
     settings = load_settings(config, overrides)

@@ -24,8 +24,8 @@ def command(
 
     It takes the options of `run`, and is safe beside a running service.
     """
-    from rkhm_stream.kafka.commands import check
-    from rkhm_stream.kafka.topics import Target
+    from rkhm_stream.admin.check import check
+    from rkhm_stream.kafka.clients.topics import Target
     from rkhm_stream.outputs.wording import printable
     from rkhm_stream.settings.loading import load_settings
 

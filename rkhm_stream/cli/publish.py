@@ -34,9 +34,9 @@ def command(
 
     It reads whatever `replay` reads. As a LOG, - is standard input.
     """
+    from rkhm_stream.admin.publish import publish
     from rkhm_stream.formats.logs import Log
-    from rkhm_stream.kafka.clients import Clients
-    from rkhm_stream.kafka.publishing import publish
+    from rkhm_stream.kafka.clients.factory import Clients
     from rkhm_stream.outputs.wording import counted, printable
     from rkhm_stream.settings.input import listed
     from rkhm_stream.settings.loading import load_settings

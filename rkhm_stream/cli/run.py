@@ -30,10 +30,10 @@ def command(
 
     Start more with the same options to share the load. SIGTERM or Ctrl-C saves the state and stops.
     """
-    from rkhm_stream.kafka.clients import Clients
-    from rkhm_stream.kafka.outlet import REJECT_REASONS
+    from rkhm_stream.kafka.clients.factory import Clients
+    from rkhm_stream.kafka.clients.topics import Target
+    from rkhm_stream.kafka.member.outputs import REJECT_REASONS
     from rkhm_stream.kafka.service import run_service
-    from rkhm_stream.kafka.topics import Target
     from rkhm_stream.logs import set_up_logging
     from rkhm_stream.outputs.live.fleet import Fleet
     from rkhm_stream.outputs.live.http import serve

@@ -18,11 +18,11 @@ from kafka.errors import KafkaError
 
 from rkhm_stream.demo.broker import LOOPBACK, embedded_broker
 from rkhm_stream.errors import InputError
-from rkhm_stream.kafka.clients import Clients
-from rkhm_stream.kafka.outlet import REJECT_REASONS
-from rkhm_stream.kafka.sender import Sender
+from rkhm_stream.kafka.clients.factory import Clients
+from rkhm_stream.kafka.clients.producer import Producer
+from rkhm_stream.kafka.clients.topics import Target, Topics, create_missing
+from rkhm_stream.kafka.member.outputs import REJECT_REASONS
 from rkhm_stream.kafka.service import run_service
-from rkhm_stream.kafka.topics import Target, Topics, create_missing
 from rkhm_stream.logs import set_up_logging
 from rkhm_stream.outputs.live.fleet import Fleet
 from rkhm_stream.outputs.live.http import Server, serve
@@ -59,18 +59,18 @@ class Stage:
     target: Target
     server: Server
     service: ServiceThread
-    sender: Sender
+    producer: Producer
     alert_reader: Any
 
     def send(self, reading: Message) -> None:
         key = reading["system"].encode()
-        self.sender.send(self.target.topic, key, msgspec.json.encode(reading))
+        self.producer.send(self.target.topic, key, msgspec.json.encode(reading))
 
     def exchange(self, seconds: float) -> list[Message]:
         """Deliver what was sent, and wait this long for alerts."""
         if self.service.failure:
             raise self.service.failure
-        self.sender.flush()
+        self.producer.flush()
         batches = self.alert_reader.poll(int(seconds * 1000)).values()
         return [msgspec.json.decode(record.value) for batch in batches for record in batch]
 
@@ -93,14 +93,14 @@ def set_stage(
         topics = Topics.of(target, settings.kafka)
         try:
             stack.enter_context(_own_topics(clients, topics))
-            sender = stack.enter_context(closing(Sender(clients)))
+            producer = stack.enter_context(closing(Producer(clients)))
             reader = stack.enter_context(closing(clients.consumer(None)))
             reader.assign([TopicPartition(topics.alerts, 0)])
             reader.seek(TopicPartition(topics.alerts, 0), 0)
             service = ServiceThread(target, settings, server.fleet)
             service.start()
             stack.callback(service.close)
-            yield Stage(target, server, service, sender, reader)
+            yield Stage(target, server, service, producer, reader)
         except KafkaError as error:
             raise clients.explain(error) from None
 

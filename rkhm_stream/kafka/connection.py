@@ -9,11 +9,11 @@ from typing import Any
 
 from kafka.errors import KafkaError
 
-from rkhm_stream.kafka.clients import Clients
-from rkhm_stream.kafka.ledger import Ledger
-from rkhm_stream.kafka.sender import Sender
-from rkhm_stream.kafka.store import Store
-from rkhm_stream.kafka.topics import Topics
+from rkhm_stream.kafka.checkpoints.state_log import StateLog
+from rkhm_stream.kafka.checkpoints.store import Store
+from rkhm_stream.kafka.clients.factory import Clients
+from rkhm_stream.kafka.clients.producer import Producer
+from rkhm_stream.kafka.clients.topics import Topics
 from rkhm_stream.settings import Settings
 
 
@@ -22,8 +22,8 @@ class Connection:
     clients: Clients
     topics: Topics
     admin: Any
-    sender: Sender
-    ledger: Ledger
+    producer: Producer
+    state_log: StateLog
     store: Store
 
 
@@ -33,9 +33,9 @@ def connect(clients: Clients, topics: Topics, settings: Settings) -> Iterator[Co
     try:
         with ExitStack() as stack:
             admin = stack.enter_context(closing(clients.admin()))
-            sender = stack.enter_context(closing(Sender(clients)))
-            ledger = stack.enter_context(closing(Ledger(clients, topics, sender)))
-            store = Store(clients, topics.state, sender, ledger, settings)
-            yield Connection(clients, topics, admin, sender, ledger, store)
+            producer = stack.enter_context(closing(Producer(clients)))
+            state_log = stack.enter_context(closing(StateLog(clients, topics, producer)))
+            store = Store(clients, topics.state, producer, state_log, settings)
+            yield Connection(clients, topics, admin, producer, state_log, store)
     except KafkaError as error:
         raise clients.explain(error) from None

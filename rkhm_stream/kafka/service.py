@@ -9,14 +9,20 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from rkhm_stream.kafka.clients import Clients, Unreachable
+from rkhm_stream.fleet.display import Display
+from rkhm_stream.fleet.seeds import Seeds
+from rkhm_stream.kafka.clients.factory import Clients, Unreachable
+from rkhm_stream.kafka.clients.topics import (
+    Target,
+    Topics,
+    create_missing,
+    require,
+    retention_problem,
+)
 from rkhm_stream.kafka.connection import connect
-from rkhm_stream.kafka.display import Display
-from rkhm_stream.kafka.group import Group
-from rkhm_stream.kafka.member import Member
-from rkhm_stream.kafka.pulse import Pulse
-from rkhm_stream.kafka.seeds import Seeds
-from rkhm_stream.kafka.topics import Target, Topics, create_missing, require, retention_problem
+from rkhm_stream.kafka.member.group import Group
+from rkhm_stream.kafka.member.loop import Member
+from rkhm_stream.kafka.member.outages import Outages
 from rkhm_stream.outputs.live.fleet import Fleet
 from rkhm_stream.settings import Settings
 
@@ -41,7 +47,7 @@ def run_service(
     """
     topics = Topics.of(target, settings.kafka)
     seeds = Seeds(seed_state, settings)
-    display, pulse = Display(fleet), Pulse(fleet.member)
+    display, outages = Display(fleet), Outages(fleet.member)
     pause = FIRST_PAUSE_SECONDS
     while not stop.is_set():
         started = time.monotonic()
@@ -53,9 +59,9 @@ def run_service(
                 if warning := retention_problem(admin, topics.state):
                     log.warning("%s", warning)
                 with closing(Group(clients, topics.readings, target.group)) as group:
-                    Member(connection, group, settings, seeds, display, pulse).run(stop)
+                    Member(connection, group, settings, seeds, display, outages).run(stop)
         except Unreachable as problem:
-            pulse.lost(problem)
+            outages.lost(problem)
             if time.monotonic() - started > RECOVERED_SECONDS:
                 pause = FIRST_PAUSE_SECONDS
             stop.wait(pause * random.uniform(0.8, 1.2))  # members must not retry in step

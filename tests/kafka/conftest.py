@@ -2,7 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from rkhm_stream.kafka import group, member
+from rkhm_stream.kafka.member import group, loop
 from tests.brokers import noida, tansu
 from tests.kafka.site import Site
 
@@ -23,7 +23,7 @@ def evicting_broker(tmp_path_factory):
 def brisk_members(monkeypatch):
     """Members in threads do their chores more often, so that tests wait less for them."""
     for name in ("COMMIT_SECONDS", "EVENT_SECONDS", "PROBE_SECONDS", "CLAIM_SECONDS"):
-        monkeypatch.setattr(member, name, getattr(member, name) / 10)
+        monkeypatch.setattr(loop, name, getattr(loop, name) / 10)
     monkeypatch.setattr(group, "WAIT_MS", 50)
 
 

@@ -4,7 +4,7 @@ import threading
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from rkhm_stream.kafka.custody import Custody
+from rkhm_stream.kafka.member.assignment import Assignment
 
 
 class Crash(Exception):
@@ -14,24 +14,24 @@ class Crash(Exception):
 @contextmanager
 def crash_at(owner, method, when):
     """Raise instead of the first such call that a checkpoint makes."""
-    checkpoint, original = Custody.checkpoint, getattr(owner, method)
+    checkpoint, original = Assignment.checkpoint, getattr(owner, method)
 
     def crashing(self, *arguments):
         if when(*arguments):
             raise Crash
         return original(self, *arguments)
 
-    def doomed(custody, partition):
+    def doomed(assignment, partition):
         with patch.object(owner, method, crashing):
-            checkpoint(custody, partition)
+            checkpoint(assignment, partition)
 
-    with patch.object(Custody, "checkpoint", doomed):
+    with patch.object(Assignment, "checkpoint", doomed):
         yield
 
 
 def crash(member):
     """End a member without its last checkpoint."""
-    with patch.object(Custody, "checkpoint", side_effect=Crash):
+    with patch.object(Assignment, "checkpoint", side_effect=Crash):
         member.end()
     assert isinstance(member.failure, Crash)
 

@@ -13,9 +13,9 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
 
 from rkhm_stream.demo.broker import free_port
-from rkhm_stream.kafka.outlet import REJECT_REASONS
+from rkhm_stream.kafka.clients.topics import Target
+from rkhm_stream.kafka.member.outputs import REJECT_REASONS
 from rkhm_stream.kafka.service import run_service
-from rkhm_stream.kafka.topics import Target
 from rkhm_stream.outputs.live.fleet import Fleet
 from rkhm_stream.outputs.live.http import serve
 from rkhm_stream.settings.loading import load_settings

@@ -3,10 +3,10 @@ from kafka import KafkaProducer, TopicPartition
 from kafka.errors import KafkaTimeoutError
 
 from rkhm_stream.errors import InputError
-from rkhm_stream.kafka import chunks
-from rkhm_stream.kafka.group import Group
-from rkhm_stream.kafka.sender import Sender
-from rkhm_stream.kafka.store import Store
+from rkhm_stream.kafka.checkpoints import chunks
+from rkhm_stream.kafka.checkpoints.store import Store
+from rkhm_stream.kafka.clients.producer import Producer
+from rkhm_stream.kafka.member.group import Group
 from tests.kafka.crashes import Crash, crash, crash_at
 from tests.kafka.streams import assert_as_replayed, interleaved, plant, replayed
 
@@ -32,13 +32,13 @@ def save_first_part(site):
 
 
 STEPS = {
-    "the outputs are flushed": (Sender, "flush", lambda *_: True),
-    "half of the chunks are written": (Sender, "send", lambda _, key, *rest: b".3/" in key),
+    "the outputs are flushed": (Producer, "flush", lambda *_: True),
+    "half of the chunks are written": (Producer, "send", lambda _, key, *rest: b".3/" in key),
     "the manifest is written": (Store, "write_manifest", lambda manifest: manifest.offsets),
     "the offset is committed": (Group, "commit", lambda *_: True),
     "older checkpoints are removed": (Store, "remove_older", lambda *_: True),
     "their manifests are removed": (
-        Sender,
+        Producer,
         "send",
         lambda _, key, value, *rest: b"/checkpoint/" in key and value is None,
     ),
@@ -119,13 +119,13 @@ def test_catching_up_publishes_and_counts_nothing_again(site):
 def test_a_damaged_checkpoint_stops_the_member_and_is_not_overwritten(
     site, monkeypatch, damage, message
 ):
-    send = Sender.send
+    send = Producer.send
 
-    def damaging(sender, topic, key, value, partition=None):
-        return send(sender, topic, key, damage(value) if b".2/" in key else value, partition)
+    def damaging(producer, topic, key, value, partition=None):
+        return send(producer, topic, key, damage(value) if b".2/" in key else value, partition)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Sender, "send", damaging)
+        patch.setattr(Producer, "send", damaging)
         save_first_part(site)
     before = site.stored()
 

@@ -1,6 +1,6 @@
 """Systems that turn up in more than one partition."""
 
-from rkhm_stream.kafka import group
+from rkhm_stream.kafka.member import group
 from tests.brokers import wait_for
 from tests.kafka.streams import START, plant
 

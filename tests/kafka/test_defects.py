@@ -2,7 +2,7 @@
 
 import pytest
 
-from rkhm_stream.kafka.commands import request
+from rkhm_stream.admin.requests import request
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.settings import Settings
 from rkhm_stream.state.folder import save_monitors

@@ -5,8 +5,8 @@ import time
 import pytest
 from kafka.coordinator.base import BaseCoordinator
 
-from rkhm_stream.kafka import group
-from rkhm_stream.kafka.store import Store
+from rkhm_stream.kafka.checkpoints.store import Store
+from rkhm_stream.kafka.member import group
 from rkhm_stream.monitor.system import SystemMonitor
 from tests.brokers import noida, wait_for
 from tests.kafka.crashes import Hold

@@ -5,9 +5,9 @@ from kafka.errors import TopicAuthorizationFailedError, UnsupportedCodecError
 
 from rkhm_stream.demo.broker import free_port
 from rkhm_stream.errors import InputError
-from rkhm_stream.kafka.client_options import client_options
-from rkhm_stream.kafka.clients import Clients, Unreachable
-from rkhm_stream.kafka.topics import Target, Topics, create_missing
+from rkhm_stream.kafka.clients.factory import Clients, Unreachable
+from rkhm_stream.kafka.clients.options import client_options
+from rkhm_stream.kafka.clients.topics import Target, Topics, create_missing
 from rkhm_stream.settings.kafka import KafkaSettings
 from tests.brokers import wait_for
 

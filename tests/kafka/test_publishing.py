@@ -2,11 +2,11 @@ import pytest
 from click.testing import CliRunner
 from kafka import TopicPartition
 
+from rkhm_stream.admin.publish import LONGEST_PAUSE_SECONDS, Pace
 from rkhm_stream.cli.publish import command
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.records import RecordDecoder
-from rkhm_stream.kafka.clients import Clients
-from rkhm_stream.kafka.publishing import LONGEST_PAUSE_SECONDS, Pace
+from rkhm_stream.kafka.clients.factory import Clients
 from rkhm_stream.readings import SECOND
 from rkhm_stream.settings import Settings
 from tests import brokers

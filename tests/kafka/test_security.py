@@ -5,7 +5,7 @@ import pytest
 from kafka.errors import RequestTimedOutError, SaslAuthenticationFailedError
 
 from rkhm_stream.errors import InputError
-from rkhm_stream.kafka.clients import Clients, Unreachable, _LastComplaint
+from rkhm_stream.kafka.clients.factory import Clients, Unreachable, _LastComplaint
 from rkhm_stream.settings.kafka import KafkaSettings
 from tests.kafka.gateway import Gateway
 from tests.kafka.streams import plant

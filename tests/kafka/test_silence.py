@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from rkhm_stream.kafka.presence import ListeningClock, Presence, consequence
+from rkhm_stream.fleet.staleness import Activity, StalenessClock, overdue_event
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.readings import SECOND, Readings
 from rkhm_stream.settings import Settings
@@ -82,7 +82,7 @@ def test_a_silent_systems_series_expire_but_its_model_waits_for_it(site):
 
 
 def test_the_clock_stands_still_under_lag_and_while_the_process_is_paused():
-    clock = ListeningClock()
+    clock = StalenessClock()
     for now in range(11):
         clock.observe(now, offset=100, highwater=100)
     assert clock.seconds == 10
@@ -94,7 +94,7 @@ def test_the_clock_stands_still_under_lag_and_while_the_process_is_paused():
 
 
 def test_the_clock_runs_while_open_transactions_keep_the_highwater_just_ahead():
-    clock = ListeningClock()
+    clock = StalenessClock()
     for now in range(11):
         clock.observe(now, offset=10 * now, highwater=10 * now + 5)
     assert clock.seconds == 10
@@ -107,8 +107,8 @@ def test_an_hourly_system_is_not_stale_between_its_readings():
     monitor.process(Readings("meter", ("power",), times, np.ones((20, 1))))
 
     def after(seconds):
-        presence = Presence(heard=0, readings=20)
+        activity = Activity(seen_at=0, readings=20)
         flags = {"superseded": False, "crowded": False}
-        return consequence(presence, monitor, seconds, settings.service, **flags)
+        return overdue_event(activity, monitor, seconds, settings.service, **flags)
 
     assert [after(2 * 3600), after(6 * 3600), after(40 * 86_400)] == [None, "stale", "forget"]

@@ -4,11 +4,11 @@ from contextlib import ExitStack
 
 import pytest
 
-from rkhm_stream.kafka import chunks
-from rkhm_stream.kafka.clients import Clients
+from rkhm_stream.fleet.events import Position
+from rkhm_stream.kafka.checkpoints import chunks
+from rkhm_stream.kafka.clients.factory import Clients
+from rkhm_stream.kafka.clients.topics import Topics, create_missing
 from rkhm_stream.kafka.connection import connect
-from rkhm_stream.kafka.progress import Mark
-from rkhm_stream.kafka.topics import Topics, create_missing
 from rkhm_stream.settings import Settings
 from rkhm_stream.state.archive import Archive
 
@@ -25,21 +25,25 @@ def new_store(site):
         def opened():
             connection = stack.enter_context(connect(clients, topics, settings))
             create_missing(connection.admin, topics, 1)
-            connection.ledger.sync()
+            connection.state_log.sync()
             return connection.store
 
         yield opened
 
 
-def save(store, mark, writer):
-    manifest = store.write_chunks(0, mark, Archive({}, {"writer": writer}))
+def save(store, position, writer):
+    manifest = store.write_chunks(0, position, Archive({}, {"writer": writer}))
     store.write_manifest(manifest)
     store.remove_older(manifest)
 
 
 @pytest.mark.parametrize(
     ("older", "newer"),
-    [(Mark(0, 100), Mark(0, 200)), (Mark(0, 200), Mark(0, 200, 1)), (Mark(0, 900), Mark(1, 5))],
+    [
+        (Position(0, 100), Position(0, 200)),
+        (Position(0, 200), Position(0, 200, 1)),
+        (Position(0, 900), Position(1, 5)),
+    ],
 )
 def test_a_member_that_wakes_cannot_replace_newer_state_with_older(new_store, older, newer):
     sleeper, owner = new_store(), new_store()
@@ -47,13 +51,13 @@ def test_a_member_that_wakes_cannot_replace_newer_state_with_older(new_store, ol
     save(sleeper, older, "sleeper")
 
     manifest, archive = new_store().load(0)
-    assert (manifest.mark, archive.context) == (newer, {"writer": "owner"})
+    assert (manifest.position, archive.context) == (newer, {"writer": "owner"})
 
 
 def test_a_manifest_that_comes_after_its_chunks_were_removed_is_passed_over(new_store):
     sleeper, owner = new_store(), new_store()
-    late = sleeper.write_chunks(0, Mark(0, 100), Archive({}, {"writer": "sleeper"}))
-    save(owner, Mark(0, 200), "owner")
+    late = sleeper.write_chunks(0, Position(0, 100), Archive({}, {"writer": "sleeper"}))
+    save(owner, Position(0, 200), "owner")
     sleeper.write_manifest(late)
     sleeper.remove_older(late)
 
@@ -62,9 +66,9 @@ def test_a_manifest_that_comes_after_its_chunks_were_removed_is_passed_over(new_
 
 def test_a_reader_whose_checkpoint_is_compacted_away_takes_the_next(new_store, monkeypatch):
     owner = new_store()
-    save(owner, Mark(0, 100), "first")
+    save(owner, Position(0, 100), "first")
     reader, fetch = new_store(), chunks.fetch
-    save(owner, Mark(0, 200), "second")
+    save(owner, Position(0, 200), "second")
 
     def compacted(consumer, partition, keys, offsets):
         if b"/0.100." in keys[0]:

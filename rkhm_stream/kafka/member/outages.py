@@ -9,7 +9,7 @@ from rkhm_stream.outputs.live.member import MemberHealth
 log = logging.getLogger(__name__)
 
 
-class Pulse:
+class Outages:
     def __init__(self, health: MemberHealth) -> None:
         self._health = health
         self._said: set[str] = set()

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
+
+import msgspec
 
 Request = Literal["accept", "reset"]  # what an operator can ask for
 EventKind = Literal["close", "stale", "expire", "forget", Request]
 
 
-class Mark(NamedTuple):
-    """Of two states of a partition, the one with the greater mark is the newer.
+class Position(NamedTuple):
+    """Of two states of a partition, the one with the greater position is the newer.
 
     `epoch` rises when the topic's offsets start again, `offset` is the next record to read, and
     `events` counts those that happened since the record before it.
@@ -24,13 +25,12 @@ class Mark(NamedTuple):
         return f"{self.epoch}.{self.offset}.{self.events}"
 
 
-@dataclass(frozen=True)
-class Event:
+class Event(msgspec.Struct, frozen=True):
     """Something that the clock or an operator decided, and that records alone would not repeat.
 
-    It is stored before it takes effect, so that catching up repeats it at the same `mark`.
+    It is stored before it takes effect, so that catching up repeats it at the same `position`.
     """
 
-    mark: Mark
+    position: Position = msgspec.field(name="mark")
     kind: EventKind
     systems: tuple[str, ...] = ()

@@ -9,23 +9,17 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Iterable, Mapping
-from enum import Enum, auto
 from typing import NamedTuple
 
-from rkhm_stream.kafka.ledger import Ledger
-from rkhm_stream.kafka.presence import Presence
+from rkhm_stream.fleet.shared import Standing
+from rkhm_stream.fleet.staleness import Activity
+from rkhm_stream.kafka.checkpoints.state_log import StateLog
 
 log = logging.getLogger(__name__)
 
 CLAIM_FROM_READINGS = 3  # a record or two sent by hand must not stop a system from being scored
 RIVAL_SECONDS = 3.0  # members start reading together, and claim within about this long
 MAX_WARNINGS = 20  # a producer without keys spreads all of its systems at once
-
-
-class Standing(Enum):
-    OWNER = auto()
-    SUPERSEDED = auto()
-    SPREAD = auto()
 
 
 class Span(NamedTuple):
@@ -37,9 +31,9 @@ class Span(NamedTuple):
 
 
 class Claims:
-    def __init__(self, ledger: Ledger, partitions: int) -> None:
+    def __init__(self, state_log: StateLog, partitions: int) -> None:
         self.partitions = partitions
-        self._ledger = ledger
+        self._state_log = state_log
         self._warned: set[tuple[str, Standing]] = set()
         self._news = False
         self._rivals_due = 0.0
@@ -52,71 +46,71 @@ class Claims:
         """Before scoring: deliver what was announced, and learn of others' claims."""
         if self._news:
             self._news = False
-            self._ledger.sync()
+            self._state_log.sync()
             if (early := self._rivals_due - time.monotonic()) > 0:
                 time.sleep(early)
-                self._ledger.sync()
+                self._state_log.sync()
 
-    def announce(self, partition: int, presences: Iterable[tuple[str, Presence]]) -> None:
+    def announce(self, partition: int, activities: Iterable[tuple[str, Activity]]) -> None:
         """Tell of new systems and of new overlaps."""
-        for system, presence in presences:
-            told = self._ledger.entries("claim", system).get(str(partition))
-            span = Span(presence.first, presence.last)
+        for system, activity in activities:
+            told = self._state_log.entries("claim", system).get(str(partition))
+            span = Span(activity.first, activity.last)
             if told is None or any(
                 span.overlaps(rival) and not Span(**told).overlaps(rival)
                 for rival in self._rivals(partition, system).values()
             ):
-                self._news |= self._claim(partition, system, presence)
+                self._news |= self._claim(partition, system, activity)
 
-    def renew(self, partition: int, presences: Mapping[str, Presence]) -> None:
+    def renew(self, partition: int, activities: Mapping[str, Activity]) -> None:
         """Keep contested claims current, and withdraw those to systems that were forgotten."""
         news = False
-        for system in self._ledger.subjects("claim"):
-            claims = self._ledger.entries("claim", system)
+        for system in self._state_log.subjects("claim"):
+            claims = self._state_log.entries("claim", system)
             if (told := claims.get(str(partition))) is None:
                 continue
-            presence = presences.get(system)
-            if presence is None or presence.readings < CLAIM_FROM_READINGS:
-                self._ledger.put("claim", system, partition, None)
+            activity = activities.get(system)
+            if activity is None or activity.readings < CLAIM_FROM_READINGS:
+                self._state_log.put("claim", system, partition, None)
                 news = True
-            elif len(claims) > 1 and Span(**told) != (presence.first, presence.last):
-                news |= self._claim(partition, system, presence)
+            elif len(claims) > 1 and Span(**told) != (activity.first, activity.last):
+                news |= self._claim(partition, system, activity)
         if news:
-            self._ledger.sync()
+            self._state_log.sync()
 
-    def standing(self, partition: int, system: str, presence: Presence) -> Standing:
+    def standing(self, partition: int, system: str, activity: Activity) -> Standing:
         rivals = self._rivals(partition, system)
         if not rivals:
             return Standing.OWNER
-        span = Span(presence.first, presence.last)
-        if presence.readings >= CLAIM_FROM_READINGS and any(map(span.overlaps, rivals.values())):
+        span = Span(activity.first, activity.last)
+        if activity.readings >= CLAIM_FROM_READINGS and any(map(span.overlaps, rivals.values())):
             self._warn(system, Standing.SPREAD, partition, rivals)
             return Standing.SPREAD
-        if self.superseded(partition, system, presence):
+        if self.superseded(partition, system, activity):
             return Standing.SUPERSEDED
         self._warn(system, Standing.OWNER, partition, rivals)
         return Standing.OWNER
 
-    def superseded(self, partition: int, system: str, presence: Presence) -> bool:
+    def superseded(self, partition: int, system: str, activity: Activity) -> bool:
         """Whether another partition has later readings. Of several, one is never superseded."""
         return any(
-            presence.readings < CLAIM_FROM_READINGS
-            or (rival.last, other) > (presence.last, partition)
+            activity.readings < CLAIM_FROM_READINGS
+            or (rival.last, other) > (activity.last, partition)
             for other, rival in self._rivals(partition, system).items()
         )
 
     def _rivals(self, partition: int, system: str) -> dict[int, Span]:
         return {
             other: Span(**told)
-            for name, told in self._ledger.entries("claim", system).items()
+            for name, told in self._state_log.entries("claim", system).items()
             if (other := int(name)) != partition and other < self.partitions
         }
 
-    def _claim(self, partition: int, system: str, presence: Presence) -> bool:
-        if presence.readings < CLAIM_FROM_READINGS:
+    def _claim(self, partition: int, system: str, activity: Activity) -> bool:
+        if activity.readings < CLAIM_FROM_READINGS:
             return False
-        span = Span(presence.first, presence.last)
-        self._ledger.put("claim", system, partition, span._asdict())
+        span = Span(activity.first, activity.last)
+        self._state_log.put("claim", system, partition, span._asdict())
         return True
 
     def _warn(self, system: str, standing: Standing, partition: int, rivals: Iterable[int]) -> None:

@@ -7,17 +7,17 @@ from typing import Any
 
 from kafka.errors import KafkaError, MessageSizeTooLargeError
 
-from rkhm_stream.kafka.clients import Clients
+from rkhm_stream.kafka.clients.factory import Clients
 
 PATIENCE_SECONDS = 20  # outlasts a change of leader, and fits in the time that a stop is given
 MAX_UNCONFIRMED_BYTES = 8 << 20  # kafka-python's own queue has no bound
 
 
-class Sender:
+class Producer:
     """kafka-python's flush returns normally when a record has failed. This one raises."""
 
     def __init__(self, clients: Clients) -> None:
-        self._producer = clients.producer(
+        self._client = clients.producer(
             batch_size=256 << 10, linger_ms=20, max_block_ms=PATIENCE_SECONDS * 1000
         )
         self._unconfirmed: list[Any] = []
@@ -34,7 +34,7 @@ class Sender:
         if self._failure:
             return None
         try:
-            receipt = self._producer.send(topic, key=key, value=value, partition=partition)
+            receipt = self._client.send(topic, key=key, value=value, partition=partition)
         except MessageSizeTooLargeError:
             raise
         except KafkaError as error:
@@ -54,17 +54,17 @@ class Sender:
         if self._failure:
             raise self._failure
         if self._unconfirmed:
-            self._producer.flush(PATIENCE_SECONDS)
+            self._client.flush(PATIENCE_SECONDS)
             for receipt in self._unconfirmed:
                 receipt.get(PATIENCE_SECONDS)
             self._unconfirmed, self._unconfirmed_bytes = [], 0
 
     def partitions(self, topic: str) -> int:
-        return len(self._producer.partitions_for(topic))
+        return len(self._client.partitions_for(topic))
 
     def close(self) -> None:
         """Give up on what is unconfirmed. Its offsets were not committed, so it is made again."""
         # close() flushes first, and where that times out it would leave its thread sending.
-        self._producer.flush = lambda timeout=None: None
+        self._client.flush = lambda timeout=None: None
         with suppress(KafkaError):
-            self._producer.close(timeout=1)
+            self._client.close(timeout=1)

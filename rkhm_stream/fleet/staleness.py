@@ -1,11 +1,13 @@
-"""When a partition last heard of each of its systems, and what silence leads to."""
+"""When each system last reported, and what silence leads to."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 
-from rkhm_stream.kafka.progress import EventKind
+import msgspec
+
+from rkhm_stream.fleet.events import EventKind
 from rkhm_stream.monitor.alerting.alerts import alert_id
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Alert
@@ -17,11 +19,10 @@ REGULAR_READINGS = 10  # fewer show no step, and a name that was sent once must 
 KEEPING_UP_SECONDS = 5.0  # a turn of the loop takes up to about two
 
 
-@dataclass
-class Presence:
-    """`first` and `last` are times of readings; `heard` is a time of the partition's clock."""
+class Activity(msgspec.Struct):
+    """`first` and `last` are times of readings; `seen_at` is a time of the partition's clock."""
 
-    heard: float
+    seen_at: float = msgspec.field(name="heard")
     readings: int = 0
     first: int = 0
     last: int = 0
@@ -36,7 +37,7 @@ class Presence:
 
 
 @dataclass
-class ListeningClock:
+class StalenessClock:
     """Counts the seconds for which a partition was read as its records came.
 
     It stands still under lag, in an outage and while the process is paused: a system's records
@@ -57,8 +58,8 @@ class ListeningClock:
         self._goal, self._goal_set = 0, -math.inf
 
 
-def consequence(
-    presence: Presence,
+def overdue_event(
+    activity: Activity,
     monitor: SystemMonitor | None,
     now: float,
     settings: ServiceSettings,
@@ -72,14 +73,14 @@ def consequence(
     member has no room for a new system.
     """
     step = (monitor.step_seconds if monitor else None) or 0.0
-    overdue = now - presence.heard - max(settings.stale_seconds, MISSED_STEPS * step)
+    overdue = now - activity.seen_at - max(settings.stale_seconds, MISSED_STEPS * step)
     if overdue < 0:
         return None
     worth_keeping = not crowded or (monitor is not None and monitor.ready)
     if superseded or overdue >= settings.forget_seconds:
         return "forget"
-    if presence.expired:
+    if activity.expired:
         return None if worth_keeping else "forget"
-    if not presence.stale and presence.readings >= REGULAR_READINGS:
+    if not activity.stale and activity.readings >= REGULAR_READINGS:
         return "stale"
     return "expire" if overdue >= settings.expire_seconds else None

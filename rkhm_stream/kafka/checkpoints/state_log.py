@@ -14,10 +14,10 @@ from typing import Any, Literal, get_args
 from kafka import TopicPartition
 from kafka.errors import KafkaTimeoutError
 
-from rkhm_stream.kafka.clients import Clients
-from rkhm_stream.kafka.progress import Request
-from rkhm_stream.kafka.sender import PATIENCE_SECONDS, Sender
-from rkhm_stream.kafka.topics import Topics
+from rkhm_stream.fleet.events import Request
+from rkhm_stream.kafka.clients.factory import Clients
+from rkhm_stream.kafka.clients.producer import PATIENCE_SECONDS, Producer
+from rkhm_stream.kafka.clients.topics import Topics
 from rkhm_stream.state.archive import explained
 from rkhm_stream.state.frames import DamagedState, Tree, decode_frames, encode_frame
 
@@ -29,11 +29,11 @@ FRESH_START = "set kafka.state_topic to a new topic to learn afresh"
 NOTHING: Mapping[str, Tree] = {}
 
 
-class Ledger:
+class StateLog:
     """Writes show in `entries` after the next `sync`, so all members see them in one order."""
 
-    def __init__(self, clients: Clients, topics: Topics, sender: Sender) -> None:
-        self._topics, self._sender = topics, sender
+    def __init__(self, clients: Clients, topics: Topics, producer: Producer) -> None:
+        self._topics, self._producer = topics, producer
         self._tables: defaultdict[str, dict[str, dict[str, Tree]]] = defaultdict(dict)
         self._partition = TopicPartition(topics.state, 0)
         self._consumer = clients.consumer(None)
@@ -49,7 +49,7 @@ class Ledger:
     def put(self, kind: Kind, subject: object, name: object, entry: Tree | None) -> None:
         """Write an entry, or with None remove it."""
         value = None if entry is None else encode_frame(entry)
-        self._sender.send(self._topics.state, self.key(kind, subject, name), value, 0)
+        self._producer.send(self._topics.state, self.key(kind, subject, name), value, 0)
 
     def key(self, kind: str, subject: object, name: object) -> bytes:
         return f"{self._topics.readings}/{kind}/{name}/{subject}".encode(errors="surrogatepass")
@@ -61,8 +61,8 @@ class Ledger:
     def sync(self) -> None:
         """Deliver all writes, and read everything that anyone wrote before now."""
         # A highwater may be from an earlier fetch. The offset of a marker cannot be.
-        marker = self._sender.send(self._topics.state, b"marker", None, 0)
-        self._sender.flush()
+        marker = self._producer.send(self._topics.state, b"marker", None, 0)
+        self._producer.flush()
         self._read_through(marker.value.offset)
 
     def close(self) -> None:

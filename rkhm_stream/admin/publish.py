@@ -15,8 +15,8 @@ from kafka import errors as kafka_errors
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.chunks import Chunk
 from rkhm_stream.formats.limits import quoted
-from rkhm_stream.kafka.clients import Clients
-from rkhm_stream.kafka.topics import describe
+from rkhm_stream.kafka.clients.factory import Clients
+from rkhm_stream.kafka.clients.topics import describe
 from rkhm_stream.readings import SECOND, iso_time
 from rkhm_stream.settings.kafka import TOPIC_NAME, TOPIC_RULE
 

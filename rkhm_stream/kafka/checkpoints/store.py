@@ -11,17 +11,18 @@ import logging
 import time
 import uuid
 from contextlib import closing
-from dataclasses import asdict, dataclass, replace
 from typing import cast, get_args
 
+import msgspec
 from kafka import TopicPartition
+from msgspec.structs import replace
 
 from rkhm_stream.errors import InputError
-from rkhm_stream.kafka import chunks
-from rkhm_stream.kafka.clients import Clients
-from rkhm_stream.kafka.ledger import FRESH_START, Ledger
-from rkhm_stream.kafka.progress import Event, Mark, Request
-from rkhm_stream.kafka.sender import Sender
+from rkhm_stream.fleet.events import Event, Position, Request
+from rkhm_stream.kafka.checkpoints import chunks
+from rkhm_stream.kafka.checkpoints.state_log import FRESH_START, StateLog
+from rkhm_stream.kafka.clients.factory import Clients
+from rkhm_stream.kafka.clients.producer import Producer
 from rkhm_stream.settings import Settings
 from rkhm_stream.state.archive import Archive, decode_archive, encode_archive
 
@@ -30,42 +31,48 @@ log = logging.getLogger(__name__)
 RESERVED_CHUNKS = 16  # keys announced at a time; it costs a round trip every 8 MB
 
 
-@dataclass(frozen=True, order=True)
-class Manifest:
+class Manifest(msgspec.Struct, frozen=True, order=True):
     """Without `offsets` it is a draft, which tells a later writer what a crash left behind."""
 
-    mark: Mark
+    position: Position = msgspec.field(name="mark")
     writer: str
     partition: int
-    shelf: int  # the state topic's partition that holds the chunks
+    chunk_partition: int = msgspec.field(name="shelf")  # of the state topic
     chunks: int = 0
     offsets: tuple[int, ...] = ()
     written: float = 0.0
 
     @property
     def name(self) -> str:
-        return f"{self.mark}.{self.writer}"
+        return f"{self.position}.{self.writer}"
 
 
 class Store:
     def __init__(
-        self, clients: Clients, topic: str, sender: Sender, ledger: Ledger, settings: Settings
+        self,
+        clients: Clients,
+        topic: str,
+        producer: Producer,
+        state_log: StateLog,
+        settings: Settings,
     ) -> None:
         self._clients, self._topic, self._settings = clients, topic, settings
-        self._sender, self._ledger = sender, ledger
+        self._producer, self._state_log = producer, state_log
 
-    def write_chunks(self, partition: int, mark: Mark, archive: Archive) -> Manifest:
+    def write_chunks(self, partition: int, position: Position, archive: Archive) -> Manifest:
         """Return the manifest that will make the chunks count."""
-        shelves = self._sender.partitions(self._topic) - 1
-        shelf = 1 + partition % shelves if shelves else 0
-        draft = Manifest(mark, uuid.uuid4().hex[:12], partition, shelf)
+        others = self._producer.partitions(self._topic) - 1
+        target = 1 + partition % others if others else 0
+        draft = Manifest(position, uuid.uuid4().hex[:12], partition, target)
         receipts = []
         for index, chunk in enumerate(chunks.split(encode_archive(archive))):
             if index == draft.chunks:
                 draft = replace(draft, chunks=index + RESERVED_CHUNKS)
                 self.write_manifest(draft)
-            receipts.append(self._sender.send(self._topic, self._key(draft, index), chunk, shelf))
-        self._sender.flush()
+            receipts.append(
+                self._producer.send(self._topic, self._key(draft, index), chunk, target)
+            )
+        self._producer.flush()
         return replace(
             draft,
             chunks=len(receipts),
@@ -74,22 +81,26 @@ class Store:
         )
 
     def write_manifest(self, manifest: Manifest) -> None:
-        self._ledger.put("checkpoint", manifest.partition, manifest.name, asdict(manifest))
-        self._sender.flush()
+        self._state_log.put(
+            "checkpoint", manifest.partition, manifest.name, msgspec.to_builtins(manifest)
+        )
+        self._producer.flush()
 
     def remove_older(self, kept: Manifest) -> None:
-        self._ledger.sync()
+        self._state_log.sync()
         older = [manifest for manifest in self._manifests(kept.partition) if manifest < kept]
         for manifest in older:
             for index in range(manifest.chunks):
-                self._sender.send(self._topic, self._key(manifest, index), None, manifest.shelf)
-        self._sender.flush()  # a manifest is the only trace of its chunks, so it goes last
+                self._producer.send(
+                    self._topic, self._key(manifest, index), None, manifest.chunk_partition
+                )
+        self._producer.flush()  # a manifest is the only trace of its chunks, so it goes last
         for manifest in older:
-            self._ledger.put("checkpoint", kept.partition, manifest.name, None)
+            self._state_log.put("checkpoint", kept.partition, manifest.name, None)
         for event in self.events(kept.partition):
-            if event.mark <= kept.mark:
-                self._ledger.put("event", kept.partition, event.mark, None)
-        self._ledger.sync()
+            if event.position <= kept.position:
+                self._state_log.put("event", kept.partition, event.position, None)
+        self._state_log.sync()
 
     def newest(self, partition: int) -> Manifest | None:
         return max((m for m in self._manifests(partition) if m.offsets), default=None)
@@ -103,7 +114,7 @@ class Store:
                 archive = self._read(manifest)
             except chunks.MissingChunk:
                 broken.append(manifest)
-                self._ledger.sync()  # its former owner may have just replaced it
+                self._state_log.sync()  # its former owner may have just replaced it
                 continue
             if broken and max(broken) > manifest:
                 log.warning("%s lacks records. An older one is used.", self._place(max(broken)))
@@ -116,33 +127,33 @@ class Store:
         return None
 
     def write_event(self, partition: int, event: Event) -> None:
-        self._ledger.put("event", partition, event.mark, asdict(event))
+        self._state_log.put("event", partition, event.position, msgspec.to_builtins(event))
         if event.kind in get_args(Request):  # in the same flush, or a crash would serve it twice
             for system in event.systems:
-                self._ledger.put(cast(Request, event.kind), system, partition, None)
-        self._sender.flush()
+                self._state_log.put(cast(Request, event.kind), system, partition, None)
+        self._producer.flush()
 
     def events(self, partition: int) -> list[Event]:
-        entries = self._ledger.entries("event", partition).values()
-        events = [Event(Mark(*e["mark"]), e["kind"], tuple(e["systems"])) for e in entries]
-        return sorted(events, key=lambda event: event.mark)
+        entries = self._state_log.entries("event", partition).values()
+        events = [msgspec.convert(entry, Event) for entry in entries]
+        return sorted(events, key=lambda event: event.position)
 
     def _manifests(self, partition: int) -> list[Manifest]:
         return [
-            replace(Manifest(**entry), mark=Mark(*entry["mark"]), offsets=tuple(entry["offsets"]))
-            for entry in self._ledger.entries("checkpoint", partition).values()
+            msgspec.convert(entry, Manifest)
+            for entry in self._state_log.entries("checkpoint", partition).values()
         ]
 
     def _read(self, manifest: Manifest) -> Archive:
         keys = [self._key(manifest, index) for index in range(manifest.chunks)]
-        shelf = TopicPartition(self._topic, manifest.shelf)
+        name = TopicPartition(self._topic, manifest.chunk_partition)
         with closing(self._clients.consumer(None, max_partition_fetch_bytes=4 << 20)) as consumer:
-            parts = chunks.fetch(consumer, shelf, keys, manifest.offsets)
+            parts = chunks.fetch(consumer, name, keys, manifest.offsets)
             source = io.BufferedReader(chunks.Joined(parts))
             return decode_archive(source, self._settings, self._place(manifest), FRESH_START, None)
 
     def _key(self, manifest: Manifest, index: int) -> bytes:
-        return self._ledger.key("chunk", manifest.partition, f"{manifest.name}.{index}")
+        return self._state_log.key("chunk", manifest.partition, f"{manifest.name}.{index}")
 
     def _place(self, manifest: Manifest) -> str:
         return f"{self._topic}, checkpoint of partition {manifest.partition}"

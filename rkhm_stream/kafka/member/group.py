@@ -13,7 +13,7 @@ from typing import Any
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition
 from kafka import errors as kafka_errors
 
-from rkhm_stream.kafka.clients import REFUSALS, Clients, Unreachable
+from rkhm_stream.kafka.clients.factory import REFUSALS, Clients, Unreachable
 from rkhm_stream.outputs.live.member import STUCK_SECONDS
 
 WAIT_MS = 250  # for a first record; it is also the pace of an idle loop

@@ -10,7 +10,7 @@ from kafka import errors as kafka_errors
 from kafka.admin import ConfigResource
 
 from rkhm_stream.errors import InputError
-from rkhm_stream.kafka.clients import Unreachable
+from rkhm_stream.kafka.clients.factory import Unreachable
 from rkhm_stream.settings.kafka import TOPIC_NAME, TOPIC_RULE, KafkaSettings
 
 log = logging.getLogger(__name__)

@@ -1,4 +1,4 @@
-"""What an operator asks of Kafka from outside the service: a check, an accept, a reset."""
+"""Tries all that the service needs, without disturbing one that runs."""
 
 from __future__ import annotations
 
@@ -12,18 +12,17 @@ from typing import Any
 from kafka import TopicPartition
 
 from rkhm_stream.errors import InputError
+from rkhm_stream.fleet.seeds import Seeds
 from rkhm_stream.formats.records import RecordDecoder, RejectedRecord
-from rkhm_stream.kafka.clients import Clients
-from rkhm_stream.kafka.connection import Connection, connect
-from rkhm_stream.kafka.progress import Request
-from rkhm_stream.kafka.seeds import Seeds
-from rkhm_stream.kafka.topics import (
+from rkhm_stream.kafka.clients.factory import Clients
+from rkhm_stream.kafka.clients.topics import (
     Target,
     Topics,
     create_missing,
     describe,
     retention_problem,
 )
+from rkhm_stream.kafka.connection import Connection, connect
 from rkhm_stream.outputs.wording import counted, listed
 from rkhm_stream.settings import Settings
 
@@ -46,7 +45,7 @@ def check(target: Target, settings: Settings, seed_state: Path | None) -> Iterat
         yield f"Kafka at {target.brokers} answers."
         facts = describe(admin, topics.readings)
         if facts is None:
-            hint = _nearest(topics.readings, admin.list_topics())
+            hint = nearest(topics.readings, admin.list_topics())
             raise InputError(f'The topic "{topics.readings}" does not exist.{hint}')
         partitions = counted(facts.partitions, "partition")
         yield f"{topics.readings} has {partitions}: work for as many members."
@@ -55,38 +54,12 @@ def check(target: Target, settings: Settings, seed_state: Path | None) -> Iterat
         for name in topics.written:
             yield f"{name} can be created." if name in missing else f"{name} exists."
         if topics.state not in missing:
-            connection.ledger.sync()
+            connection.state_log.sync()
             stored = filter(None, map(connection.store.load, range(facts.partitions)))
             systems = sum(len(archive.monitors) for _, archive in stored)
             yield f"The state opens, with {counted(systems, 'system')}."
             if problem := retention_problem(admin, topics.state):
                 raise InputError(problem)
-
-
-def request(
-    kind: Request, system: str, target: Target, settings: Settings, wait_seconds: float
-) -> bool:
-    """Ask the system's owner to accept or reset it. Return whether it did so in time."""
-    topics = Topics.of(target, settings.kafka)
-    with connect(Clients(target.brokers, settings.kafka), topics, settings) as connection:
-        ledger = connection.ledger
-        if describe(connection.admin, topics.state) is None:
-            raise InputError(f'The topic "{topics.state}" does not exist. Check --group.')
-        ledger.sync()
-        partitions = list(ledger.entries("claim", system))
-        if not partitions:
-            hint = _nearest(system, ledger.subjects("claim"))
-            raise InputError(
-                f'The group {target.group} knows no system "{system}" in {target.topic}.{hint}'
-            )
-        for partition in partitions:
-            ledger.put(kind, system, partition, {})
-        ledger.sync()
-        deadline = time.monotonic() + wait_seconds
-        while ledger.entries(kind, system) and time.monotonic() < deadline:
-            time.sleep(0.1)
-            ledger.follow()
-        return not ledger.entries(kind, system)
 
 
 def _sample(connection: Connection, group: str, partitions: int, settings: Settings) -> str:
@@ -122,5 +95,5 @@ def _sample(connection: Connection, group: str, partitions: int, settings: Setti
     return " ".join([f"{found}, about {listed(systems, 3) or 'no system'}.", *faults[:1]])
 
 
-def _nearest(name: str, known: list[str]) -> str:
+def nearest(name: str, known: list[str]) -> str:
     return "".join(f' Did you mean "{near}"?' for near in get_close_matches(name, known, 1))

@@ -11,7 +11,7 @@ from kafka import errors as kafka_errors
 from kafka.errors import KafkaTimeoutError
 
 from rkhm_stream.errors import InputError
-from rkhm_stream.kafka.client_options import Options, client_options
+from rkhm_stream.kafka.clients.options import Options, client_options
 from rkhm_stream.settings.kafka import KafkaSettings
 
 ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.%\w]+\]|[\w.-]+)(:(?P<port>\d{1,5}))?")

@@ -10,7 +10,7 @@ from typing import Any
 from kafka import TopicPartition
 from kafka.errors import KafkaTimeoutError, OffsetOutOfRangeError
 
-from rkhm_stream.kafka.sender import PATIENCE_SECONDS
+from rkhm_stream.kafka.clients.producer import PATIENCE_SECONDS
 
 CHUNK_BYTES = 512 << 10  # half of what a broker takes by default
 

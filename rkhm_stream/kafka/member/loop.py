@@ -11,19 +11,19 @@ from collections.abc import Callable
 from kafka.errors import KafkaError
 
 from rkhm_stream.errors import InputError
-from rkhm_stream.kafka import topics
-from rkhm_stream.kafka.claims import Claims
-from rkhm_stream.kafka.clients import Unreachable
+from rkhm_stream.fleet.display import Display
+from rkhm_stream.fleet.events import Request
+from rkhm_stream.fleet.seeds import Seeds
+from rkhm_stream.fleet.shared import Shared
+from rkhm_stream.kafka.clients import topics
+from rkhm_stream.kafka.clients.factory import Unreachable
 from rkhm_stream.kafka.connection import Connection
-from rkhm_stream.kafka.custody import Custody
-from rkhm_stream.kafka.display import Display
-from rkhm_stream.kafka.group import Fetched, Group
-from rkhm_stream.kafka.outlet import Outlet
-from rkhm_stream.kafka.partition import Partition
-from rkhm_stream.kafka.progress import Request
-from rkhm_stream.kafka.pulse import Pulse
-from rkhm_stream.kafka.seeds import Seeds
-from rkhm_stream.kafka.systems import Surroundings
+from rkhm_stream.kafka.member.assignment import Assignment
+from rkhm_stream.kafka.member.claims import Claims
+from rkhm_stream.kafka.member.group import Fetched, Group
+from rkhm_stream.kafka.member.outages import Outages
+from rkhm_stream.kafka.member.outputs import Outputs
+from rkhm_stream.kafka.member.partition import Partition
 from rkhm_stream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -47,17 +47,17 @@ class Member:
         settings: Settings,
         seeds: Seeds,
         display: Display,
-        pulse: Pulse,
+        outages: Outages,
     ) -> None:
         self._connection, self._group, self._settings = connection, group, settings
-        self._display, self._pulse, self._health = display, pulse, display.fleet.member
+        self._display, self._outages, self._health = display, outages, display.fleet.member
         self._topic = connection.topics.readings
         self._facts = topics.require(connection.admin, self._topic)
         self._partitions: dict[int, Partition] = {}
-        self._claims = Claims(connection.ledger, self._facts.partitions)
-        outlet = Outlet(connection.sender, connection.topics, self._health)
-        around = Surroundings(settings, outlet, display, self._claims, seeds, self._has_room)
-        self._custody = Custody(connection, group, around)
+        self._claims = Claims(connection.state_log, self._facts.partitions)
+        outputs = Outputs(connection.producer, connection.topics, self._health)
+        shared = Shared(settings, outputs, display, self._claims, seeds, self._has_room)
+        self._assignment = Assignment(connection, group, shared)
         self._done_at: dict[Callable[[], None], float] = {}
 
     def run(self, stop: threading.Event) -> None:
@@ -74,26 +74,26 @@ class Member:
             self._report()
             self._display.fleet.heartbeat(idle=not any(f.records for f in batch.values()))
         self._health.set_not_ready("stopping")
-        if self._pulse.connected:
+        if self._outages.connected:
             for partition in self._partitions.values():
-                self._custody.checkpoint(partition)
+                self._assignment.checkpoint(partition)
 
     def _take_over(self, assignment: set[int], stop: threading.Event) -> None:
         log.info("Reading partitions %s of %s.", sorted(assignment), self._topic)
         self._health.set_not_ready("restoring state")
         self._partitions = {n: p for n, p in self._partitions.items() if n in assignment}
         self._display.keep_only(self._topic, assignment)
-        self._connection.ledger.sync()
+        self._connection.state_log.sync()
         self._note(topics.require(self._connection.admin, self._topic))
         for number in sorted(assignment):
             if stop.is_set() or not self._group.settled:
                 return
-            self._partitions[number] = self._custody.take(number, self._partitions.get(number))
+            self._partitions[number] = self._assignment.take(number, self._partitions.get(number))
         for partition in self._partitions.values():
             if not self._group.settled:
                 return
-            self._custody.follow_topic(partition, self._facts.id)
-            self._group.start(partition.number, partition.mark.offset)
+            self._assignment.follow_topic(partition, self._facts.id)
+            self._group.start(partition.number, partition.position.offset)
         if len(assignment) < self._facts.partitions:
             self._claims.expect_rivals()
 
@@ -110,14 +110,14 @@ class Member:
         for number, fetched in batch.items():
             partition = self._partitions[number]
             if fetched.lost:
-                self._custody.recover(partition, fetched.diverged)
-            partition.listen(self._pulse.connected)
-        self._connection.sender.flush()
+                self._assignment.recover(partition, fetched.diverged)
+            partition.listen(self._outages.connected)
+        self._connection.producer.flush()
         if any(fetched.records for fetched in batch.values()):
             self._health.observe_processing(time.perf_counter() - started)
 
     def _keep_house(self) -> None:
-        if not self._pulse.connected:
+        if not self._outages.connected:
             return
         self._every(COMMIT_SECONDS, self._commit)
         self._every(EVENT_SECONDS, self._decide_events)
@@ -125,36 +125,38 @@ class Member:
         # One a turn, so that records are scored in between.
         oldest = min(self._partitions.values(), key=lambda p: p.saved_at, default=None)
         if oldest and time.time() - oldest.saved_at >= self._settings.kafka.checkpoint_seconds:
-            self._custody.checkpoint(oldest)
+            self._assignment.checkpoint(oldest)
 
     def _commit(self) -> None:
-        self._custody.commit(self._partitions.values())
+        self._assignment.commit(self._partitions.values())
 
     def _decide_events(self) -> None:
-        self._connection.ledger.follow()
+        self._connection.state_log.follow()
         for partition in self._caught_up():
             for kind, systems in partition.due().items():
-                self._custody.decide(partition, kind, systems)
+                self._assignment.decide(partition, kind, systems)
             # What an operator calls normal is the present, and not the start of a backlog.
             if partition.past_backlog:
                 self._serve("accept", partition)
             self._serve("reset", partition)
 
     def _serve(self, kind: Request, partition: Partition) -> None:
-        ledger = self._connection.ledger
+        state_log = self._connection.state_log
         asked = [
-            s for s in ledger.subjects(kind) if str(partition.number) in ledger.entries(kind, s)
+            s
+            for s in state_log.subjects(kind)
+            if str(partition.number) in state_log.entries(kind, s)
         ]
-        if asked and self._custody.decide(partition, kind, asked):
+        if asked and self._assignment.decide(partition, kind, asked):
             for system in asked:
                 log.warning(DONE[kind], system)
                 if kind == "reset":
-                    ledger.put("claim", system, partition.number, None)
-            ledger.sync()
+                    state_log.put("claim", system, partition.number, None)
+            state_log.sync()
 
     def _renew_claims(self) -> None:
         for partition in self._caught_up():
-            self._claims.renew(partition.number, partition.systems.presences)
+            self._claims.renew(partition.number, partition.systems.activities)
             partition.systems.hide_those_not_owned()
 
     def _probe(self) -> None:
@@ -165,19 +167,19 @@ class Member:
             problem = self._connection.clients.explain(error)
             if isinstance(problem, InputError):
                 raise problem from None
-            self._pulse.lost(problem)
+            self._outages.lost(problem)
         except Unreachable as problem:
-            self._pulse.lost(problem)
+            self._outages.lost(problem)
         else:
             for partition in self._partitions.values() if self._group.settled else ():
-                self._custody.follow_topic(partition, self._facts.id)
+                self._assignment.follow_topic(partition, self._facts.id)
 
     def _note(self, facts: topics.TopicFacts) -> None:
         self._facts, self._claims.partitions = facts, facts.partitions
-        self._pulse.found()
+        self._outages.found()
 
     def _report(self) -> None:
-        if not self._pulse.connected:
+        if not self._outages.connected:
             return
         if not self._group.settled:
             self._health.set_not_ready("joining the consumer group")
@@ -190,7 +192,7 @@ class Member:
         return [partition for partition in self._partitions.values() if partition.caught_up]
 
     def _has_room(self) -> bool:
-        watched = sum(len(p.systems.presences) for p in self._partitions.values())
+        watched = sum(len(p.systems.activities) for p in self._partitions.values())
         return watched < self._settings.service.max_systems
 
     def _every(self, seconds: float, chore: Callable[[], None]) -> None:

@@ -12,8 +12,8 @@ import msgspec
 from kafka.errors import MessageSizeTooLargeError
 
 from rkhm_stream.formats.records import REASONS, RejectedRecord
-from rkhm_stream.kafka.sender import Sender
-from rkhm_stream.kafka.topics import Topics
+from rkhm_stream.kafka.clients.producer import Producer
+from rkhm_stream.kafka.clients.topics import Topics
 from rkhm_stream.monitor.verdicts import Alert, Verdicts
 from rkhm_stream.outputs.live.member import MemberHealth
 from rkhm_stream.outputs.messages import alert_message, verdict_lines
@@ -25,9 +25,9 @@ QUOTED_BYTES = 64 << 10  # of a key and of a value: escaped, both still fit in o
 REPEAT_SECONDS = 600  # a broken producer sends thousands of records with the same fault
 
 
-class Outlet:
-    def __init__(self, sender: Sender, topics: Topics, health: MemberHealth) -> None:
-        self._sender, self._topics, self._health = sender, topics, health
+class Outputs:
+    def __init__(self, producer: Producer, topics: Topics, health: MemberHealth) -> None:
+        self._producer, self._topics, self._health = producer, topics, health
         self._said: dict[str, float] = {}
 
     def verdicts(self, verdicts: Verdicts) -> None:
@@ -76,7 +76,7 @@ class Outlet:
 
     def _send(self, topic: str, key: str, value: bytes) -> None:
         try:
-            self._sender.send(topic, key.encode(), value)
+            self._producer.send(topic, key.encode(), value)
         except MessageSizeTooLargeError:  # a retry would stop the partition for good
             if self.count("output_too_large"):
                 log.error(

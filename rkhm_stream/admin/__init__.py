@@ -1,0 +1,1 @@
+"""What an operator does on Kafka from outside the service."""

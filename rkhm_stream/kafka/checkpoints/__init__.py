@@ -1,0 +1,1 @@
+"""State in the compacted topic: checkpoints, events and requests."""

@@ -1,0 +1,1 @@
+"""kafka-python's clients as the service needs them, and its topics."""

@@ -1,0 +1,1 @@
+"""The loop of one member of the consumer group."""
