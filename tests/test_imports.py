@@ -8,7 +8,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 # A part may import only itself and the parts of earlier layers.
 LAYERS = [
-    {"errors"},
+    {"errors", "phrases"},
     {"readings", "settings"},
     {"formats", "monitor"},
     {"outputs", "prometheus", "state"},

@@ -16,12 +16,15 @@ from rkhm_stream.monitor.columns import LARGEST, Indices, bounded, row_max
 from rkhm_stream.monitor.judging import findings
 from rkhm_stream.monitor.judging.expectation import expectation
 from rkhm_stream.monitor.learned import clock
+from rkhm_stream.monitor.learned.laws import LONGEST_DELAY
 from rkhm_stream.monitor.refresh.learner import Learner, Scored
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.monitor.sheet import Sheet
-from rkhm_stream.monitor.verdicts import Alert, ErrorMatrix, Relations, Verdicts
+from rkhm_stream.monitor.verdicts import Alert, ErrorMatrix, Law, Relations, Verdicts
 from rkhm_stream.readings import SECOND, Floats, Readings, Times
 from rkhm_stream.settings import Settings
+
+LAW_READINGS = 256
 
 
 class SystemMonitor:
@@ -104,6 +107,30 @@ class SystemMonitor:
     def relations(self) -> Relations | None:
         return self._learner.relations()
 
+    def laws(self) -> list[Law]:
+        """Return the laws, best first, with the readings before the last refresh."""
+        laws, names = self._state.model.laws, self._state.model.variables
+        if not len(laws) or self.last_time is None:
+            return []
+        rows = self._learner.history(names).last(LAW_READINGS + LONGEST_DELAY)
+        check = laws.check(rows.values, rows.since_gap[LONGEST_DELAY:])
+        implied = laws.centre[:, :1] + laws.scale[:, :1] * check.predicted
+        implied[~check.known] = np.nan
+        # The history holds no times, so they are counted back at the usual step.
+        ago = np.arange(implied.shape[1])[::-1] + sum(map(len, self._learner.pending))
+        times = self.last_time - ago * (self._state.timeline.step or SECOND)
+        return [
+            Law(
+                names[laws.targets[law]],
+                tuple(dict.fromkeys(names[column] for column in laws.drivers(law))),
+                max(1 - float(laws.noise[law]) ** 2, 0),
+                times,
+                rows.values[LONGEST_DELAY:, laws.targets[law]],
+                implied[law],
+            )
+            for law in np.argsort(laws.noise, kind="stable").tolist()
+        ]
+
     @property
     def counters(self) -> tuple[str, ...]:
         """The variables that are watched by their rate."""
@@ -172,7 +199,7 @@ class SystemMonitor:
             return
         stuck = scored.scores.stuck >= scored.scores.by_variable
         table = np.array([blame, values[:, self._learner.columns], expected, low, high, stuck])
-        evidence = Evidence(state.model, seen, kind, table)
+        evidence = Evidence(state.model, seen, kind, table, self.counters)
         for stretch in stretches:
             incident = state.incident
             if stretch.fires or incident is None:
@@ -182,5 +209,5 @@ class SystemMonitor:
                 sheet.alerts.append(incident.firing)
             incident.add(evidence, stretch.first + stretch.fires, stretch.end)
             if stretch.resolves:
-                sheet.alerts.append(incident.described(int(times[stretch.end])))
+                sheet.alerts.append(incident.described(int(times[stretch.end]), self.counters))
             state.incident = None if stretch.resolves else incident

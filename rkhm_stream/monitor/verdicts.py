@@ -25,7 +25,10 @@ class Status(IntEnum):
 
 @dataclass(frozen=True)
 class Culprit:
-    """One variable of an alert, in its own unit. NaN stands for unknown."""
+    """One variable of an alert, in its own unit. NaN stands for unknown.
+
+    `rate` says that the variable is a counter, and that these are its growth a second.
+    """
 
     name: str
     score: float
@@ -33,6 +36,7 @@ class Culprit:
     expected: float
     low: float
     high: float
+    rate: bool = False
 
 
 @dataclass(frozen=True)
@@ -121,3 +125,19 @@ class Relations:
         first, second = np.triu_indices(len(self.variables), 1)
         order = np.argsort(-np.abs(self.strength[first, second]), kind="stable")[:count]
         return list(zip(first[order].tolist(), second[order].tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class Law:
+    """A variable that follows others, its drivers. They explain this share of its variance.
+
+    The arrays are up to some 256 recent readings: the variable's `values`, and what the drivers
+    imply. NaN stands for unknown.
+    """
+
+    variable: str
+    drivers: tuple[str, ...]
+    explained: float
+    times: Times
+    values: Floats
+    implied: Floats

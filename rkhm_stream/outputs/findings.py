@@ -12,7 +12,8 @@ import numpy as np
 
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Alert, Status, Verdicts
-from rkhm_stream.outputs.wording import Clock, counted, listed, seen_against_expected
+from rkhm_stream.outputs.wording import Clock, counted, listed
+from rkhm_stream.phrases import against_band
 
 # More than anyone reads; --alerts has them all.
 MOST_INCIDENTS = 1000
@@ -159,6 +160,6 @@ def explanation(alert: Alert) -> list[str]:
     if alert.kind != "anomaly" or not alert.variables:
         return [alert.summary]
     return [
-        *map(seen_against_expected, alert.variables[:MOST_CULPRITS]),
+        *(against_band(culprit, past=True) for culprit in alert.variables[:MOST_CULPRITS]),
         *(f"{one} and {other} were out of step" for one, other in alert.pairs[:MOST_PAIRS]),
     ]

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from rkhm_stream.monitor.verdicts import Culprit, Relations
+from rkhm_stream.monitor.verdicts import Relations
 from rkhm_stream.readings import SECOND
 
 # Unrelated variables reach about this strength by chance.
 WORTH_TELLING = 0.3
-HAIRLINE = 1e-6  # of the miss: so narrow a band is told as one value
 UNITS = (("d", 86_400), ("h", 3_600), ("min", 60), ("s", 1))
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -70,28 +68,6 @@ def score_text(score: float) -> str:
     return f"{score:.{2 if score < 2 else 1}f}" if score < 1000 else f"{score:.2g}"
 
 
-def seen_against_expected(culprit: Culprit) -> str:
-    """Give as many digits as tell the band's ends apart.
-
-    >>> seen_against_expected(Culprit("count", 3.0, 1e9 + 7, 1e9, 1e9 - 1.04, 1e9 + 1.04))
-    'count was 1000000007, expected 999999999 to 1000000001'
-    """
-    width = culprit.high - culprit.low
-    value, low, high = (_amount(x, width) for x in (culprit.value, culprit.low, culprit.high))
-    if not math.isfinite(width):
-        return f"{culprit.name} was {value}"
-    if width <= HAIRLINE * abs(culprit.value - culprit.expected):
-        value, expected = (
-            _amount(x, abs(culprit.value - culprit.expected))
-            for x in (culprit.value, culprit.expected)
-        )
-        return f"{culprit.name} was {value}, expected {expected}"
-    # Without the remark, a value inside its band, as rounded, would read as a false alarm.
-    inside = culprit.low <= culprit.value <= culprit.high or value in (low, high)
-    remark = ", but its pattern was unusual" if inside else ""
-    return f"{culprit.name} was {value}, expected {low} to {high}{remark}"
-
-
 def strongest_relations(relations: Relations, count: int = 5) -> list[str]:
     """Return a sentence for each of the strongest pairs, leaving out those that chance explains."""
     sentences = []
@@ -119,12 +95,3 @@ def printable(text: str) -> str:
     Düse\n\x1b[2J
     """
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
-def _amount(value: float, resolution: float) -> str:
-    if not math.isfinite(value):
-        return "missing"
-    digits = 4
-    if value and 0 < resolution < math.inf:
-        digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(resolution)) + 2
-    return f"{float(f'{value:.{min(max(digits, 3), 15)}g}'):.15g}"

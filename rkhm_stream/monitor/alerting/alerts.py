@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import json
-import math
 
 from rkhm_stream.monitor.verdicts import Culprit
+from rkhm_stream.phrases import against_band, amount, joined, short_names
 
 DESCRIBED = 3  # variables in a summary; the rest are in the alert's list
 
@@ -17,41 +17,30 @@ def alert_id(system: str, kind: str, started: int, *names: str) -> str:
 
 
 def anomaly_summary(
-    culprits: tuple[Culprit, ...], stuck: frozenset[str], pairs: tuple[tuple[str, str], ...]
+    culprits: tuple[Culprit, ...],
+    stuck: frozenset[str],
+    pairs: tuple[tuple[str, str], ...],
+    variables: tuple[str, ...],
 ) -> str:
-    """Say what was seen against what was expected.
+    """Say what was seen against what was expected. `variables` are all of the system's.
 
-    >>> flow = Culprit("flow", 3.1, 12.04, 32.0, 31.11, 32.89)
-    >>> anomaly_summary((flow,), frozenset(), (("flow", "pressure"),))
-    'flow is 12.0, expected 31.1 to 32.9; flow no longer moves with pressure'
+    >>> flow = Culprit("flow", 3.1, 12.14, 32.0, 31.11, 32.89)
+    >>> anomaly_summary((flow,), frozenset(), (("flow", "pressure"),), ("flow", "pressure"))
+    'flow is 12.1, expected 31.1 to 32.9; flow no longer moves with pressure'
     """
+    short = short_names(variables)
     leading = [one for one in culprits[:DESCRIBED] if one.score >= 0.6 * culprits[0].score]
     parts = [
-        f"{one.name} is stuck at {one.value:g}" if one.name in stuck else _against(one)
+        f"{short[one.name]} is stuck at {amount(one.value, one.high - one.low, one.name, one.rate)}"
+        if one.name in stuck
+        else against_band(one, short[one.name])
         for one in leading
     ]
-    return "; ".join(parts + ([parting(pairs)] if pairs else []))
+    return "; ".join(parts + ([parting(pairs, variables)] if pairs else []))
 
 
-def parting(pairs: tuple[tuple[str, str], ...]) -> str:
+def parting(pairs: tuple[tuple[str, str], ...], variables: tuple[str, ...]) -> str:
     """Describe pairs that share their first variable."""
-    *others, last = (other for _, other in pairs)
-    return (
-        f"{pairs[0][0]} no longer moves with {', '.join(others) + ' and ' if others else ''}{last}"
-    )
-
-
-def _against(culprit: Culprit) -> str:
-    width = culprit.high - culprit.low or abs(culprit.value - culprit.expected)
-    value, low, high = (_number(x, width) for x in (culprit.value, culprit.low, culprit.high))
-    expected = low if low == high else f"{low} to {high}"
-    if culprit.low <= culprit.value <= culprit.high:
-        return f"{culprit.name} has been behaving unusually (now {value}, expected {expected})"
-    return f"{culprit.name} is {value}, expected {expected}"
-
-
-def _number(value: float, width: float) -> str:
-    """Write a value with two digits of the band's `width`."""
-    if not 1e-9 < width < 1e15 or abs(value) >= 1e15:
-        return f"{value:.4g}"
-    return f"{value:z.{max(0, 1 - math.floor(math.log10(width)))}f}"
+    short = short_names([*variables, *(name for pair in pairs for name in pair)])
+    others = joined([short[other] for _, other in pairs])
+    return f"{short[pairs[0][0]]} no longer moves with {others}"

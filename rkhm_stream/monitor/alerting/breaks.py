@@ -115,7 +115,7 @@ class RelationWatch:
         )
         name = alert_id(block.system, "relation", time, *pairs[0])
         return Alert(
-            name, "relation", block.system, time, None, top, culprits, parting(pairs), pairs
+            name, "relation", block.system, time, None, top, culprits, parting(pairs, names), pairs
         )
 
 

@@ -28,6 +28,7 @@ class Evidence:
     seen: Prediction
     kind: str
     table: Floats
+    counters: tuple[str, ...]
 
 
 @dataclass
@@ -47,7 +48,7 @@ class Incident:
         none, facts = np.zeros(len(variables)), np.zeros((len(FACTS), len(variables)))
         incident = cls(blank, variables, none, none, facts, None, {})
         incident.add(evidence, row, row + 1)
-        incident.firing = incident.described(None)
+        incident.firing = incident.described(None, evidence.counters)
         return incident
 
     def add(self, evidence: Evidence, first: int, end: int) -> None:
@@ -74,13 +75,14 @@ class Incident:
                 pairs = findings.parted_pairs(model, seen, first + rows[column], column)
                 self.pairs[self.variables[column]] = pairs
 
-    def described(self, ended: int | None) -> Alert:
+    def described(self, ended: int | None, counters: tuple[str, ...]) -> Alert:
         order = np.argsort(-self.blame.round(DIGITS), kind="stable")[:LISTED]
         order = order[self.blame[order] >= LEAST_SHARE * self.blame[order[0]]].tolist()
         culprits = tuple(
             Culprit(self.variables[c], float(self.peak[c]), *self.worst[VALUE:STUCK, c].tolist())
             for c in order
         )
+        culprits = tuple(replace(one, rate=one.name in counters) for one in culprits)
         stuck = frozenset(self.variables[c] for c in order if self.worst[STUCK, c])
         pairs = self.pairs.get(culprits[0].name, ())
         return replace(
@@ -88,7 +90,7 @@ class Incident:
             ended=ended,
             score=max(float(self.peak.max()), self.firing.score),
             variables=culprits,
-            summary=anomaly_summary(culprits, stuck, pairs),
+            summary=anomaly_summary(culprits, stuck, pairs, self.variables),
             pairs=pairs,
             errors=self.errors,
         )
