@@ -53,11 +53,19 @@ class RecordDecoder:
         A record that cannot be parsed adds nothing. One that is refused for some of its systems
         or variables still adds the others.
         """
+        self.join(self.parse(key, value), timestamp_ms)
+
+    def parse(self, key: bytes | None, value: bytes | None) -> list[Point]:
+        """The first half of `add`. It changes no state, so a caller may sort records by time."""
         name = key.decode(errors="backslashreplace") if key else ""
-        refusal = None
         points = self._points(value, name)
         if len(points) > 1 and points[0].is_part:  # a batch may go series by series
             points.sort(key=lambda point: point.time or 0)
+        return points
+
+    def join(self, points: list[Point], timestamp_ms: int) -> None:
+        """The second half of `add`."""
+        refusal = None
         for point in points:
             try:
                 if point.names:
