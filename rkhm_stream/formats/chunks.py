@@ -48,6 +48,9 @@ class ChunkBuilder:
         self._systems: dict[str, tuple[list[int], list[int], list[_Run]]] = {}
         self._count = 0
 
+    def __len__(self) -> int:
+        return self._count
+
     def add(self, system: str, time: int, names: tuple[str, ...], values: list[float]) -> None:
         gathered = self._systems.get(system)
         if gathered is None:

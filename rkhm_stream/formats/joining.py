@@ -7,12 +7,14 @@ from typing import Any
 
 import msgspec
 
-from rkhm_stream.formats.chunks import Chunk, ChunkBuilder
+from rkhm_stream.formats.assembly import Assembler
 from rkhm_stream.formats.limits import MAX_VARIABLES, too_many_variables
 from rkhm_stream.formats.points import Point
 
 MAX_OPEN = 8  # readings of one system: only a clock that runs backwards opens more than a few
 NAME_MEMORY = 2000  # readings after which an unseen variable frees its place
+# Records that share no variable with the one before are parts, once a few come close together.
+TURN_WEIGHT, ENOUGH_TURNS = 4, 9
 
 
 class _Open(msgspec.Struct):
@@ -30,6 +32,7 @@ class _System(msgspec.Struct):
     waits: bool = True  # whether a reading stays open for more parts
     in_parts: bool = False  # whether its readings have been seen to come in parts
     open: list[_Open] = []  # in order of arrival
+    turns: int = 0  # see `turns_after`
 
 
 class Joiner:
@@ -40,16 +43,23 @@ class Joiner:
     """
 
     def __init__(
-        self, admit: Callable[[str], None] | None = None, expect_whole: bool = False
+        self,
+        assembler: Assembler,
+        admit: Callable[[str], None] | None = None,
+        expect_whole: bool = False,
     ) -> None:
+        self._assembler = assembler
         self._admit = admit
         self._expect_whole = expect_whole
         self._systems: dict[str, _System] = {}
-        self._closed = ChunkBuilder()
 
     @property
     def has_open_readings(self) -> bool:
         return any(state.open for state in self._systems.values())
+
+    @property
+    def systems(self) -> list[str]:
+        return list(self._systems)
 
     def last_time(self, system: str) -> int | None:
         state = self._systems.get(system)
@@ -57,9 +67,10 @@ class Joiner:
 
     def add(self, point: Point, time: int) -> None:
         """Over the limit on variables, keep the point's known ones and raise RejectedRecord."""
-        system, _, names, values, is_part = point
+        system, _, names, values, is_part, kinds = point
         state = self._systems.get(system) or self._follow(system)
         if names != state.names:
+            new = [name for name in kinds if name not in state.seen] if kinds else ()
             if not _has_room(state, names):
                 known = {n: v for n, v in zip(names, values, strict=True) if n in state.seen}
                 if known:
@@ -68,18 +79,27 @@ class Joiner:
                     state.count += time != state.time  # so that the old names can still expire
                     state.time = time
                 raise too_many_variables(system)
+            for name in new:
+                if kinds and name in state.seen:
+                    self._assembler.declare(system, name, kinds[name])
             is_part = is_part or (time == state.time and set(names).isdisjoint(state.names))
+        if not (is_part or state.in_parts) and (state.turns or names != state.names):
+            state.turns = turns_after(state.turns, state.names, names)
+            is_part = state.turns >= ENOUGH_TURNS and self._assembler.aligns
         if is_part:
             state.waits = state.in_parts = True
         elif state.waits and not state.in_parts and state.time not in (None, time):
             self._close(system, state, len(state.open))
-            state.waits = set(names).isdisjoint(state.names)  # the first may have been a last part
+            state.waits = state.turns > 0  # the first may have been a last part
+            if not state.waits:
+                self._assembler.end(system)
+                self._assembler.forget(system)
         state.time, state.names = time, names
         if state.waits:
             self._join(system, state, time, dict(zip(names, values, strict=True)))
         else:
             state.count += 1
-            self._closed.add(system, time, names, values)
+            self._assembler.readings.add(system, time, names, values)
 
     def close_all(self) -> None:
         for system, state in self._systems.items():
@@ -87,9 +107,6 @@ class Joiner:
 
     def forget(self, system: str) -> None:
         self._systems.pop(system, None)
-
-    def take(self) -> Chunk:
-        return self._closed.take()
 
     def snapshot(self) -> list[Any]:
         # Lists, because order matters and a store may sort the keys of a mapping.
@@ -126,14 +143,19 @@ class Joiner:
         earlier = [place + 1 for place, reading in enumerate(state.open) if reading.time < time]
         self._close(system, state, max([*earlier, len(state.open) + 1 - MAX_OPEN, 0]))
         state.open.append(_Open(time, values))
+        self._assembler.expect(system, state.open[0].time, state.open[0].values)
         state.count += 1
 
     def _close(self, system: str, state: _System, count: int) -> None:
         for reading in state.open[:count]:
-            self._closed.add(
-                system, reading.time, tuple(reading.values), [*reading.values.values()]
-            )
+            self._assembler.add(system, reading.time, reading.values)
         del state.open[:count]
+
+
+def turns_after(turns: int, before: tuple[str, ...], names: tuple[str, ...]) -> int:
+    """Weigh the signs that a system's records each hold other variables, one record on."""
+    takes_turn = names != before and bool(before) and set(names).isdisjoint(before)
+    return turns + TURN_WEIGHT if takes_turn else max(turns - 1, 0)
 
 
 def _has_room(state: _System, names: tuple[str, ...]) -> bool:

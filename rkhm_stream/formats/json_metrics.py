@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from rkhm_stream.formats.json_readings import Object, number
+from rkhm_stream.formats.json_readings import Object, number, strict_number
 from rkhm_stream.formats.limits import (
     RejectedRecord,
     check_fields,
     check_name,
-    not_a_number,
     quoted,
 )
-from rkhm_stream.formats.line_protocol import field_name
+from rkhm_stream.formats.line_protocol import field_kinds, field_name
 from rkhm_stream.formats.points import Point, PointMaker
 
 
@@ -25,7 +24,8 @@ def telegraf_point(metric: Object, key: str, maker: PointMaker) -> Point:
             maker.leave_out(name)
         elif (found := number(name, value, maker, strict=False)) is not None:
             fields[name] = found
-    return maker.tagged(key, _tags(metric.get("tags")), metric.get("timestamp"), fields)
+    kinds = field_kinds(metric["name"], fields)
+    return maker.tagged(key, _tags(metric.get("tags")), metric.get("timestamp"), fields, kinds)
 
 
 def adapter_point(sample: Object, key: str, maker: PointMaker) -> Point:
@@ -55,7 +55,7 @@ def query_points(answer: Object, key: str, maker: PointMaker) -> list[Point]:
         first = _sample(name, labels, None, samples[0][1], key, maker)
         for variable in first.names:  # none, if it is ignored
             for time, value in samples:
-                fields = {variable: _value(name, value, maker)}
+                fields = {variable: strict_number(name, value, maker)}
                 points.append(maker.point(first.system, time, fields, is_part=True))
     return points
 
@@ -63,14 +63,7 @@ def query_points(answer: Object, key: str, maker: PointMaker) -> list[Point]:
 def _sample(
     name: str, labels: dict[str, str], time: object, value: object, key: str, maker: PointMaker
 ) -> Point:
-    return maker.tagged(key, labels, time, {name: _value(name, value, maker)})
-
-
-def _value(name: str, value: object, maker: PointMaker) -> float:
-    found = number(name, value, maker, strict=True)
-    if found is None:
-        raise not_a_number(name, value)
-    return found
+    return maker.tagged(key, labels, time, {name: strict_number(name, value, maker)})
 
 
 def _is_pair(sample: object) -> bool:

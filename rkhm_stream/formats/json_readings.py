@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from rkhm_stream.formats import names
+from rkhm_stream.formats.booleans import BOOLEANS
 from rkhm_stream.formats.limits import (
     MAX_NAME_LENGTH,
     MAX_VARIABLES,
@@ -66,10 +67,21 @@ def number(name: str, value: object, maker: PointMaker, strict: bool) -> float |
             return math.nan
         except ValueError:
             pass
+    if maker.settings.booleans and isinstance(value, bool | str):
+        truth = BOOLEANS.get(str(value).casefold())
+        if truth is not None:
+            return truth
     if strict and isinstance(value, str) and any(map(str.isdigit, value)):
         raise not_a_number(name, value)
     maker.leave_out(name)
     return None
+
+
+def strict_number(name: str, value: object, maker: PointMaker) -> float:
+    found = number(name, value, maker, strict=True)
+    if found is None:
+        raise not_a_number(name, value)
+    return found
 
 
 def _has_other_numbers(fields: Object, value_key: str) -> bool:

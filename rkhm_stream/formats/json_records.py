@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 
+from rkhm_stream.formats.collectd import collectd_point, is_value_list
 from rkhm_stream.formats.json_metrics import adapter_point, query_points, telegraf_point
 from rkhm_stream.formats.json_readings import reading_point
 from rkhm_stream.formats.limits import MAX_NESTING, RejectedRecord, quoted
@@ -55,6 +56,8 @@ class JsonRecords:
             raise RejectedRecord("malformed", f"{quoted(record)} is not a JSON object")
         if isinstance(record.get("fields"), dict) and isinstance(record.get("name"), str):
             return [telegraf_point(record, key, self._maker)]
+        if is_value_list(record):
+            return [collectd_point(record, key, self._maker)]
         if "labels" in record and "value" in record:
             return [adapter_point(record, key, self._maker)]
         data = record.get("data")

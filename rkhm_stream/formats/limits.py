@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from typing import Literal, get_args
 
 MAX_RECORD_BYTES = 4 * 2**20  # four times what a Kafka broker takes by default
@@ -10,6 +11,7 @@ MAX_NESTING = 32  # the deepest known format, a range query, has 6 levels
 MAX_NAME_LENGTH = 1024  # a container's series with all its labels has some 600 characters
 MAX_VARIABLES = 1000  # of one system: a model's size grows with the square of this
 MAX_FIELDS = 10_000  # of one object or line, text and ignored ones included
+NAMES_SHOWN = 8
 
 Reason = Literal[
     "empty",
@@ -45,6 +47,12 @@ def quoted(value: object, longest: int = 60) -> str:
     text = str(value)
     text = text if len(text) <= longest else text[:longest] + "..."
     return '"' + "".join(c if c.isprintable() else json.dumps(c)[1:-1] for c in text) + '"'
+
+
+def some(names: Sequence[str]) -> str:
+    """Return the first few names, quoted, and how many more there are."""
+    shown = ", ".join(map(quoted, names[:NAMES_SHOWN]))
+    return shown + (f" and {len(names) - NAMES_SHOWN:,} more" if len(names) > NAMES_SHOWN else "")
 
 
 def check_name(name: str) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Container
 
 from rkhm_stream.formats.limits import (
     RejectedRecord,
@@ -11,7 +12,7 @@ from rkhm_stream.formats.limits import (
     not_a_number,
     quoted,
 )
-from rkhm_stream.formats.points import Point, PointMaker
+from rkhm_stream.formats.points import Kind, Point, PointMaker
 
 # Possessive repeats keep a long bad line from costing more than one pass.
 _NAME = r"(?:[^\\,= ]++|\\.)++"
@@ -24,8 +25,10 @@ _LINE = re.compile(
 _TAG = re.compile(rf",({_NAME})=({_TEXT})")
 _FIELD = re.compile(rf"({_NAME})=({_VALUE})")
 _NUMBER = re.compile(r"([-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?|[-+]?(?i:nan|inf))[iu]?")
+_KINDS: tuple[Kind, ...] = ("counter", "gauge")
 _ESCAPE = re.compile(r"\\([,= \\])")
-_BOOLEANS = frozenset({"t", "T", "true", "True", "TRUE", "f", "F", "false", "False", "FALSE"})
+_BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), 1.0)
+_BOOLEANS |= dict.fromkeys(("f", "F", "false", "False", "FALSE"), 0.0)
 
 
 def is_line_protocol(line: str) -> bool:
@@ -35,6 +38,11 @@ def is_line_protocol(line: str) -> bool:
 def field_name(measurement: str, field: str) -> str:
     """A field called `value` says nothing that the measurement's name does not."""
     return measurement if field == "value" else f"{measurement}.{field}"
+
+
+def field_kinds(measurement: str, fields: Container[str]) -> dict[str, Kind]:
+    """Telegraf's Prometheus and OpenTelemetry inputs name a sample's field after its type."""
+    return {name: kind for kind in _KINDS if (name := f"{measurement}.{kind}") in fields}
 
 
 def line_points(text: str, key: str, maker: PointMaker) -> list[Point]:
@@ -59,11 +67,13 @@ def _point(line: str, key: str, maker: PointMaker) -> Point:
         name = field_name(measurement, _unescaped(field))
         if number := _NUMBER.fullmatch(value):
             fields[name] = float(number[1])
+        elif value in _BOOLEANS and maker.settings.booleans:
+            fields[name] = _BOOLEANS[value]
         elif value.startswith('"') or value in _BOOLEANS:
             maker.leave_out(name)
         else:
             raise not_a_number(name, value)
-    return maker.tagged(key, tags, time and int(time), fields)
+    return maker.tagged(key, tags, time and int(time), fields, field_kinds(measurement, fields))
 
 
 def _unescaped(text: str) -> str:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from itertools import chain, groupby
+from typing import Any
 
+from rkhm_stream.formats.assembly import Assembler
 from rkhm_stream.formats.chunks import Chunk
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.detection import read_file
@@ -36,6 +38,13 @@ class Log:
         self._context = Context(settings, ignored)
         self._sources: list[Source] = []
         self._joiner: PartJoiner | None = None
+        self._assembler, self._has_parts = Assembler(settings), False
+        self.state: dict[str, Any] = {}  # after `resume`, as of the last chunk
+
+    def resume(self, state: Mapping[str, Any]) -> None:
+        """Go on from an earlier log's `state`, and keep an unfinished reading for the next."""
+        self._assembler.restore(state.get("clocks"))
+        self._context.continued, self.state = True, dict(state)
 
     @property
     def notes(self) -> list[str]:
@@ -62,10 +71,16 @@ class Log:
             self._sources = [Source(path, cleanup) for path in self._paths]
             for chunk in gathered(filter(len, self._chunks())):
                 doubts.watch(chunk)
+                self._keep_state()
                 yield chunk
+        self._keep_state()
         doubts.report()
         if unmatched := context.ignored.unmatched:
             context.notes.say(f"There is nothing to ignore under {some(unmatched)}.")
+
+    def _keep_state(self) -> None:
+        if self._context.continued and self._has_parts:
+            self.state = self.state | {"clocks": self._assembler.snapshot()}
 
     def _chunks(self) -> Iterator[Chunk]:
         sources, side_by_side = arranged(self._sources, self._context)
@@ -74,8 +89,9 @@ class Log:
         pieces = (piece for source in sources for piece in self._pieces(source, side_by_side))
         # The parts of one reading may lie in different files.
         for are_parts, run in groupby(pieces, lambda piece: isinstance(piece, Parts)):
-            self._joiner = PartJoiner(self._context) if are_parts else None
+            self._joiner = PartJoiner(self._context, self._assembler) if are_parts else None
             if self._joiner:
+                self._has_parts = True
                 yield from self._joiner.chunks(piece for piece in run if isinstance(piece, Parts))
             else:
                 yield from (piece for piece in run if isinstance(piece, Chunk))
@@ -91,6 +107,7 @@ class Log:
             yield from pieces
         elif side_by_side or self._context.settings.join_seconds or rows_are_parts(first):
             self._context.notes.say("Rows are joined into readings by system and time.")
-            yield from (Parts.of(source.name, b) for chunk in chunks for b in chunk.batches)
+            batches = (batch for chunk in chunks for batch in chunk.batches)
+            yield from (Parts.of(source.name, batch, side_by_side) for batch in batches)
         else:
             yield from oldest_first(chunks, self._context.notes)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from rkhm_stream.formats.limits import (
     MAX_NAME_LENGTH,
@@ -24,15 +24,21 @@ from rkhm_stream.settings.input import InputSettings, listed
 CACHED_NAME_SETS = 2048  # names repeat in every record, so they are checked once
 CACHED_CHARACTERS = 8192  # and only sets this small are kept, which bounds the cache
 
+Kind = Literal["counter", "gauge"]  # a running total, or not one
+
 
 class Point(NamedTuple):
-    """`is_part` marks the formats that spread a reading over records as a matter of course."""
+    """`is_part` marks the formats that spread a reading over records as a matter of course.
+
+    `kinds` has the types that the source declares.
+    """
 
     system: str
     time: int | None
     names: tuple[str, ...]
     values: list[float]
     is_part: bool
+    kinds: Mapping[str, Kind] | None = None
 
 
 class PointMaker:
@@ -73,7 +79,12 @@ class PointMaker:
         return Point(system, moment, names, values, is_part)
 
     def tagged(
-        self, key: str, tags: Mapping[str, str], time: object, fields: Mapping[str, float]
+        self,
+        key: str,
+        tags: Mapping[str, str],
+        time: object,
+        fields: Mapping[str, float],
+        kinds: Mapping[str, Kind] | None = None,
     ) -> Point:
         """Return a part whose tags name its system; the other tags tell its variables apart."""
         if self.system_keys is None:
@@ -86,7 +97,10 @@ class PointMaker:
         if len(suffix) > MAX_NAME_LENGTH:
             check_name(suffix)
         named = {name + suffix: value for name, value in fields.items()}
-        return self.point(system, time, named, is_part=True)
+        point = self.point(system, time, named, is_part=True)
+        if not kinds:
+            return point
+        return point._replace(kinds={clean(name + suffix): kind for name, kind in kinds.items()})
 
     def given_system_keys(self, record: Mapping[str, object]) -> Sequence[str]:
         """Return those of the keys in `input.system` that the record has."""

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from rkhm_stream.formats.assembly import Assembler
 from rkhm_stream.formats.joining import Joiner
 from rkhm_stream.formats.json_records import JsonRecords, as_text
 from rkhm_stream.formats.limits import (
@@ -38,14 +39,20 @@ class RecordDecoder:
     def __init__(self, settings: InputSettings, admit: Callable[[str], None] | None = None) -> None:
         """`admit` is called with each new system's name, and may raise RejectedRecord."""
         self._format = settings.format
-        self._joiner = Joiner(admit)
+        self._assembler = Assembler(settings)
+        self._joiner = Joiner(self._assembler, admit)
         self._maker = PointMaker(settings, Ignored(listed(settings.ignore)), self._joiner.last_time)
         self._json = JsonRecords(self._maker)
 
     @property
     def has_open_readings(self) -> bool:
-        """Whether some reading waits for more parts."""
-        return self._joiner.has_open_readings
+        """Whether `close_idle` has anything to close."""
+        return self._joiner.has_open_readings or self._assembler.has_open_scans
+
+    @property
+    def notes(self) -> list[str]:
+        """What was decided about the tags' clocks, in sentences."""
+        return self._assembler.notes(self._joiner.systems)
 
     def add(self, key: bytes | None, value: bytes | None, timestamp_ms: int) -> None:
         """Take one record, or raise RejectedRecord.
@@ -78,21 +85,33 @@ class RecordDecoder:
 
     def take(self) -> list[Readings]:
         """Return the readings closed since the last call, as one batch for each system."""
-        return self._joiner.take().batches
+        return self._assembler.take().batches
 
     def close_idle(self) -> None:
-        """Close every open reading. Call it only when the partition has gone quiet."""
+        """Close the open readings. Call it only when the partition has gone quiet.
+
+        Tags with their own clocks are often quiet within a step, so their readings stay open.
+        """
         self._joiner.close_all()
+        self._assembler.close_scans()
+
+    def finish(self) -> None:
+        """Close every reading, as at the end of a log."""
+        self._joiner.close_all()
+        for system in self._joiner.systems:
+            self._assembler.end(system)
 
     def forget(self, system: str) -> None:
         self._joiner.forget(system)
+        self._assembler.forget(system)
 
     def snapshot(self) -> dict[str, Any]:
         """Return the open readings as plain data. Closed ones are not in it: `take` them first."""
-        return {"systems": self._joiner.snapshot()}
+        return {"systems": self._joiner.snapshot(), "clocks": self._assembler.snapshot()}
 
     def restore(self, tree: dict[str, Any]) -> None:
         self._joiner.restore(tree.get("systems", []))
+        self._assembler.restore(tree.get("clocks"))
 
     def _points(self, value: bytes | None, key: str) -> list[Point]:
         if not value or value.isspace():

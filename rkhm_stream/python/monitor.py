@@ -19,7 +19,7 @@ from rkhm_stream.outputs.messages import Message
 from rkhm_stream.python.tables import TableReader
 from rkhm_stream.readings import Readings
 from rkhm_stream.settings.loading import load_settings, settings_from
-from rkhm_stream.state.folder import load_monitors, save_monitors
+from rkhm_stream.state.folder import load_context, load_monitors, save_monitors
 
 # On matrices this small, BLAS threads mostly wait for each other: 40 times slower on a busy host.
 _BLAS = ThreadpoolController().select(user_api="blas")
@@ -132,7 +132,8 @@ class Monitor:
     def save(self, folder: str | PathLike[str]) -> None:
         """Store what was learned in a folder, as `replay --state` does. Its other systems stay."""
         stored = load_monitors(Path(folder), self._settings)
-        save_monitors(Path(folder), stored | {self._monitor.system: self._monitor})
+        stored[self._monitor.system] = self._monitor
+        save_monitors(Path(folder), stored, load_context(Path(folder)))
 
     def restore(self, folder: str | PathLike[str]) -> None:
         """Go on from what a folder holds of this system, in place of what was learned so far."""

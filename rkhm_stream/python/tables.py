@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats import names
+from rkhm_stream.formats.booleans import BOOLEANS
 from rkhm_stream.formats.limits import (
     MAX_VARIABLES,
     RejectedRecord,
@@ -46,11 +47,12 @@ class TableReader:
         cells = dict(_flat(row))
         if not self._settings.time and times is None and cells.get("time") is not None:
             times = [cells.pop("time")]
-        keys, floats = tuple(cells), all(isinstance(cell, float) for cell in cells.values())
+        plain = (float, bool) if self._settings.booleans else float
+        keys, floats = tuple(cells), all(isinstance(cell, plain) for cell in cells.values())
         if floats and keys == self._plain and not self._missing.numbers:
             with suppress(RejectedRecord):
                 stamps = self._nanoseconds(times, 1, monitor)
-                return Readings(monitor.system, keys, stamps, np.array([[*cells.values()]]))
+                return Readings(monitor.system, keys, stamps, np.array([[*cells.values()]], float))
         readings = self.read([row], None if time is None else [time], monitor)
         self._plain = keys if floats and readings.variables == keys else None
         return readings
@@ -164,13 +166,14 @@ class TableReader:
 
     def _numbers(self, name: str, column: Column) -> Floats | None:
         """Return None for a column of text. Text among numbers is an error."""
-        if column.dtype.kind in "fiu":
+        booleans = BOOLEANS if self._settings.booleans else {}
+        if column.dtype.kind in ("fiub" if booleans else "fiu"):
             return column.astype(np.float64)
         numbers, text = np.full(len(column), np.nan), []
         for row, cell in enumerate(map(str, column)):
             if cell != "<NA>" and cell not in self._missing:
                 try:
-                    numbers[row] = float(cell)
+                    numbers[row] = float(booleans.get(cell.casefold(), cell))
                 except ValueError:
                     text.append(row)
         if not text:

@@ -46,8 +46,10 @@ def replay(request: Request, settings: Settings) -> Outcome:
     """The state is saved last, so a run that fails at any step can simply be repeated."""
     inputs = [*request.logs, *([str(request.config)] if request.config else [])]
     stored: dict[str, SystemMonitor] = {}
+    context = {}
     if request.state:
         stored = folder.load_monitors(request.state, settings, request.freeze_after)
+        context = folder.load_context(request.state)
         inputs.append(str(request.state / folder.FILE_NAME))
     log: Log | History
     if request.server:
@@ -56,6 +58,8 @@ def replay(request: Request, settings: Settings) -> Outcome:
     else:
         log = Log(request.logs, settings.input, request.ignore)
         names = ["standard input" if name == STANDARD_STREAM else name for name in request.logs]
+        if request.state:
+            log.resume(context)
     systems = Systems(stored, settings, request.freeze_after)
 
     with Termination() as termination:
@@ -77,10 +81,12 @@ def replay(request: Request, settings: Settings) -> Outcome:
             )
             for writer in writers:
                 writer.finish(ending)
-        if request.state and systems.monitors:
+        if isinstance(log, Log) and not systems.defects:
+            context = log.state
+        if request.state and (systems.monitors or context):
             if systems.defects:  # what failed keeps the state that it had before this run
                 stored = folder.load_monitors(request.state, settings, request.freeze_after)
-            folder.save_monitors(request.state, stored | systems.sound_monitors())
+            folder.save_monitors(request.state, stored | systems.sound_monitors(), context)
     warnings += systems.warnings()
     return Outcome(summary(systems.findings, ending), warnings, list(systems.defects.values()))
 

@@ -29,6 +29,8 @@ class InputSettings(Section, frozen=True):
     encoding: str | None = None
     sheet: str | None = None
     join_seconds: Annotated[float, Meta(ge=0, le=86_400)] = 0.0
+    common_step: bool = True
+    booleans: bool = True
 
     def __post_init__(self) -> None:
         if self.timezone is not None:

@@ -11,6 +11,7 @@ from rkhm_stream.errors import InputError
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.settings import Settings
 from rkhm_stream.state.archive import Archive, decode_archive, encode_archive
+from rkhm_stream.state.frames import Tree, decode_frames
 
 FILE_NAME = "monitors.rkhm"
 
@@ -33,14 +34,26 @@ def load_monitors(
     return dict(archive.monitors)
 
 
-def save_monitors(folder: Path, monitors: Mapping[str, SystemMonitor]) -> None:
+def load_context(folder: Path) -> Tree:
+    """Return what a log's reader stored beside the monitors. Load those first: that checks it."""
+    try:
+        with (folder / FILE_NAME).open("rb") as source:
+            context: Tree = next(decode_frames(source))["context"]
+    except FileNotFoundError:
+        return {}
+    return context
+
+
+def save_monitors(
+    folder: Path, monitors: Mapping[str, SystemMonitor], context: Tree | None = None
+) -> None:
     """Replace the folder's state. A crash or a full disk leaves the old state whole."""
     draft = folder / f".{FILE_NAME}.{uuid.uuid4().hex}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("xb") as target:
-                target.writelines(encode_archive(Archive(monitors)))
+                target.writelines(encode_archive(Archive(monitors, context or {})))
                 target.flush()
                 os.fsync(target.fileno())
             draft.replace(folder / FILE_NAME)

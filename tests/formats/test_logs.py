@@ -112,14 +112,14 @@ def test_series_with_holes_leave_missing_values(save):
     assert read(save(samples.query_range(readings)))[0] == expected(readings)
 
 
-def test_tags_whose_times_differ_slightly_are_pointed_out_and_can_be_joined(save):
+def test_tags_whose_times_differ_can_be_rounded_to_a_given_step(save):
     readings = plant(10, ["pump"])
     jittered = [
         (s, t + timedelta(seconds=NAMES.index(name) - 1), {name: x})
         for s, t, name, x in samples.single_values(readings)
     ]
     path = save(samples.long(jittered))
-    assert "input.join_seconds" in read(path)[1]
+    assert "input.join_seconds" in read(path, common_step=False)[1]
     assert read(path, join_seconds=60)[0] == expected(readings)
 
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from rkhm_stream.formats.joining import NAME_MEMORY
 from rkhm_stream.formats.limits import MAX_NAME_LENGTH, MAX_RECORD_BYTES, MAX_VARIABLES
+from rkhm_stream.formats.logs import Log
 from rkhm_stream.formats.records import REASONS, RecordDecoder, RejectedRecord
 from rkhm_stream.settings.input import InputSettings
 from tests.formats import samples
@@ -29,7 +30,7 @@ def decode(*records, key=None, **options):
     decoder = RecordDecoder(InputSettings(**options))
     for record in records:
         decoder.add(key, encoded(record), 1_714_564_800_000)
-    decoder.close_idle()
+    decoder.finish()
     return taken(decoder)
 
 
@@ -50,7 +51,7 @@ def test_taking_and_restoring_at_any_record_changes_nothing(write):
         stored = json.dumps(decoder.snapshot(), sort_keys=True)
         decoder = RecordDecoder(InputSettings())
         decoder.restore(json.loads(stored))
-    decoder.close_idle()
+    decoder.finish()
     assert by_system(rows + taken(decoder)) == by_system(decode(*records))
 
 
@@ -97,9 +98,7 @@ def test_join_seconds_joins_parts_whose_times_differ_slightly():
 
 
 def test_the_key_and_timestamp_of_the_record_stand_in():
-    assert decode({"flow": 1, "ok": True, "note": "x"}, key=b"pump") == [
-        ("pump", NOON, {"flow": 1})
-    ]
+    assert decode({"flow": 1, "note": "x"}, key=b"pump") == [("pump", NOON, {"flow": 1})]
     assert decode({"flow": 1}, default_system="plant")[0][0] == "plant"
     assert decode({"system": "own", "flow": 1}, key=b"pump")[0][0] == "own"
 
@@ -164,6 +163,7 @@ def test_line_protocol_with_escapes_suffixes_strings_and_booleans():
     )
     tags = "{path=/my disk}"
     values = {f"disk io.read=s{tags}": 3, f"disk io.w{tags}": 4, f"disk io.x{tags}": -1500}
+    values[f"disk io.ok{tags}"] = 1
     assert decode(lines) == [("web,1", "1970-01-01T00:00:10Z", values)]
 
 
@@ -184,6 +184,53 @@ def test_a_stale_marker_from_the_adapter_is_a_missing_value():
     sample = {"timestamp": NOON, "name": "up", "labels": {"instance": "a", "job": "node"}}
     rows = decode(sample | {"value": "NaN"}, sample | {"name": "load", "value": "2"})
     assert rows == [("a", NOON, {"load{job=node}": 2})]
+
+
+def value_list(plugin, kind, values, sources=("value",), source_type="gauge", time=10.25, **more):
+    return {
+        **{"values": values, "dstypes": [source_type] * len(values), "dsnames": list(sources)},
+        **{"time": time, "interval": 10.0, "host": "web", "plugin": plugin, "type": kind},
+        **{"plugin_instance": "", "type_instance": "", **more},
+    }
+
+
+def test_the_value_lists_of_a_collectd_scan_make_one_reading_whatever_their_keys():
+    network = {"sources": ("rx", "tx"), "source_type": "derive", "plugin_instance": "eth0"}
+    rows = decode(
+        [value_list("memory", "memory", [7], type_instance="used", time=10.251)],
+        [value_list("interface", "if_octets", [None, 2.5], **network)],
+        [value_list("load", "load", [1, 2], ("shortterm", "midterm"), time=10.254)],
+        key=b"3F0A91C2",
+    )
+    values = {"memory.used": 7, "load.shortterm": 1, "load.midterm": 2}
+    values["interface.if_octets.tx{plugin_instance=eth0}"] = 2.5
+    assert rows == [("web", "1970-01-01T00:00:10.250Z", values)]
+
+
+def test_declared_types_follow_a_variables_first_record_through_batches_and_restarts(save):
+    records = [
+        record
+        for step in range(6)
+        for record in (
+            value_list("disk", "used", [step], time=step),
+            value_list("cpu", "rate", [step or None], source_type="derive", time=step),
+            value_list(
+                "cpu", "ticks", [step if step < 3 else 4.5], source_type="derive", time=step
+            ),
+            {"name": "gc", "tags": {"host": "web"}, "fields": {"counter": 1}, "timestamp": step},
+        )
+    ]
+    decoder, batches = RecordDecoder(InputSettings()), []
+    for record in records:
+        decoder.add(None, encoded(record), 0)
+        batches += decoder.take()
+        stored = json.dumps(decoder.snapshot())
+        decoder = RecordDecoder(InputSettings())
+        decoder.restore(json.loads(stored))
+    assert len(batches) == 5
+    log = Log([save(list(map(json.dumps, records)))], InputSettings())
+    for batch in *batches, *(batch for chunk in log for batch in chunk.batches):
+        assert (batch.counters, batch.gauges) == ({"gc.counter"}, {"disk.used", "cpu.rate"})
 
 
 BAD_RECORDS = {

@@ -20,6 +20,7 @@ class Context:
     notes: Notes = field(default_factory=Notes)
     numbered: Counter[tuple[str, str]] = field(default_factory=Counter)  # times made up so far
     date_order: str | None = None  # as some file has shown it
+    continued: bool = False  # whether a later log goes on from this one's state
 
     def steady_times(self, system: str, count: int, tag: str = "") -> Times:
         """Make up the next times of a system, or of one of its tags, a second apart from 0."""

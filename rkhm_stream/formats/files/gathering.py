@@ -45,7 +45,9 @@ def _joined(batches: list[Readings]) -> Readings:
     variables = tuple(dict.fromkeys(name for batch in batches for name in batch.variables))
     times = np.concatenate([batch.times for batch in batches])
     values = np.concatenate([_spread(batch, variables) for batch in batches])
-    return Readings(batches[0].system, variables, times, values)
+    counters = frozenset(name for batch in batches for name in batch.counters)
+    gauges = frozenset(name for batch in batches for name in batch.gauges)
+    return Readings(batches[0].system, variables, times, values, counters, gauges)
 
 
 def _spread(batch: Readings, variables: tuple[str, ...]) -> Floats:

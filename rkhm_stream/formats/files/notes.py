@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import SupportsInt
 
-from rkhm_stream.formats.limits import quoted
+from rkhm_stream.formats.limits import some
 
-NAMES_SHOWN = 8
+__all__ = ["Notes", "some"]
 
 
 class Notes:
@@ -30,9 +29,3 @@ class Notes:
             for what, (count, first) in self._tallies.items()
         )
         return [*self._facts, *tallies]
-
-
-def some(names: Sequence[str]) -> str:
-    """Return the first few names, quoted, and how many more there are."""
-    shown = ", ".join(map(quoted, names[:NAMES_SHOWN]))
-    return shown + (f" and {len(names) - NAMES_SHOWN:,} more" if len(names) > NAMES_SHOWN else "")

@@ -8,13 +8,14 @@ from itertools import chain
 import numpy as np
 
 from rkhm_stream.errors import InputError
+from rkhm_stream.formats.assembly import Assembler
 from rkhm_stream.formats.chunks import Chunk
 from rkhm_stream.formats.files import documents
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.notes import some
 from rkhm_stream.formats.files.parts import Parts
 from rkhm_stream.formats.files.sources import Source
-from rkhm_stream.formats.joining import Joiner
+from rkhm_stream.formats.joining import ENOUGH_TURNS, Joiner, turns_after
 from rkhm_stream.formats.json_records import JsonRecords
 from rkhm_stream.formats.limits import RejectedRecord
 from rkhm_stream.formats.line_protocol import line_points
@@ -44,7 +45,7 @@ class RecordFile:
             cause = "has no numeric field" + (f", only text such as {fields}" if fields else "")
             raise InputError(f"{self._first_refusal or f'{self._source.name}: {cause}'}.")
         self._context.notes.say(f"Read as {self._form}.")
-        if _holds_parts(first):
+        if _holds_parts(first) or (self._context.settings.common_step and _take_turns(first)):
             self._context.notes.say("Records are joined into readings by system and time.")
             yield from map(self._parts, chain([first], blocks))
         else:
@@ -108,23 +109,39 @@ class RecordFile:
         self._context.notes.tally(f"Records skipped as {refusal.reason}", 1, case)
 
     def _chunks(self, blocks: Iterator[list[Point]]) -> Iterator[Chunk]:
-        joiner = Joiner(expect_whole=True)
+        assembler = Assembler(self._context.settings)
+        assembler.aligns = False  # the file may yet turn out to be newest first
+        joiner = Joiner(assembler, expect_whole=True)
         for block in blocks:
             for point in block:
                 try:
                     joiner.add(point, point.time or 0)
                 except RejectedRecord as refusal:
                     raise InputError(f"{self._source.name}: {refusal}") from None
-            yield joiner.take()
+            yield assembler.take()
         joiner.close_all()
-        yield joiner.take()
+        yield assembler.take()
 
     def _parts(self, block: list[Point]) -> Parts:
         series: dict[tuple[str, str], int] = {}
         codes = [series.setdefault((p.system, n), len(series)) for p in block for n in p.names]
         times = np.repeat([p.time or 0 for p in block], [len(p.names) for p in block])
         values = np.array([value for point in block for value in point.values])
-        return Parts(self._source.name, list(series), np.array(codes), times, values)
+        kinds = {}
+        if any(point.kinds for point in block):  # a series' first point decides
+            kinds = {(p.system, n): (p.kinds or {}).get(n) for p in block[::-1] for n in p.names}
+        return Parts(self._source.name, list(series), np.array(codes), times, values, kinds)
+
+
+def _take_turns(points: list[Point]) -> bool:
+    """Say whether a system's records hold different variables, each at its own time."""
+    last: dict[str, tuple[int, tuple[str, ...]]] = {}
+    for point in points:
+        turns = turns_after(*last.get(point.system, (0, ())), point.names)
+        if turns >= ENOUGH_TURNS:
+            return True
+        last[point.system] = turns, point.names
+    return False
 
 
 def _holds_parts(points: list[Point]) -> bool:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from rkhm_stream.formats.booleans import BOOLEANS
 from rkhm_stream.formats.chunks import Indexes
 from rkhm_stream.formats.tables.dates import is_moment
 from rkhm_stream.formats.tables.quantities import is_quantity
@@ -65,7 +66,7 @@ def text_frame(rows: list[list[str]], width: int) -> pl.DataFrame:
 
 
 def is_value(cell: str) -> bool:
-    return is_quantity(cell) or is_moment(cell)
+    return is_quantity(cell) or is_moment(cell) or cell.casefold() in BOOLEANS
 
 
 def mostly(flags: Sequence[bool]) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from rkhm_stream.errors import InputError
+from rkhm_stream.formats.booleans import BOOLEANS, NO_STATE, SWITCHES
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.limits import quoted
 from rkhm_stream.formats.missing import Missing
@@ -35,6 +36,7 @@ class NumberReader:
         self._missing = Missing(context.settings)
         self._numeric: set[str] = set()
         self._marks: dict[str, str] = {}
+        self._switches: dict[str, bool] = {}  # by variable: whether it has only on and off
         self._units: dict[str, str] = {}  # by variable: that of its first number
 
     def read(self, cells: Cells, columns: list[str], tags: pl.Series | None = None) -> Floats:
@@ -123,6 +125,9 @@ class NumberReader:
 
     def _spelled(self, cells: Cells, column: str, tags: pl.Series | None) -> Floats:
         text, mark = cells.text(column), self._marks.get(column, ".")
+        names = pl.repeat(column, len(text), eager=True) if tags is None else tags
+        if self._context.settings.booleans:
+            text = self._with_booleans(text, names)
         plain = text
         if mark == ",":
             plain = text.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
@@ -139,7 +144,6 @@ class NumberReader:
         if absent.any():
             first = int(absent.argmax())
             self._tally(absent.sum(), cells.place(first), text[first], column)
-        names = pl.repeat(column, len(text), eager=True) if tags is None else tags
         first_plain = pl.DataFrame({"name": names}).with_row_index().filter(np.isfinite(values))
         first_rows = dict(first_plain.group_by("name").min().iter_rows())
         rows = np.flatnonzero(odd & ~absent)
@@ -151,6 +155,21 @@ class NumberReader:
         for name in first_rows:
             self._units.setdefault(name, "")
         return values
+
+    def _with_booleans(self, text: pl.Series, names: pl.Series) -> pl.Series:
+        """Spell booleans as 0 and 1. `names` has the variable of each cell."""
+        words = text.str.to_lowercase()
+        known = words.is_in(SWITCHES)
+        if not known.any():
+            return text
+        fits = known | words.is_in(self._missing.words | NO_STATE)
+        cells = pl.DataFrame({"name": names, "fits": fits, "known": known})
+        found = cells.group_by("name").agg(pl.col("fits").all(), pl.col("known").any())
+        for name, all_fit, _ in found.filter("known").iter_rows():
+            self._switches.setdefault(name, all_fit and name not in self._units)
+        switches = [name for name, is_switch in self._switches.items() if is_switch]
+        digits = words.replace_strict({w: f"{x:.0f}" for w, x in SWITCHES.items()}, default=None)
+        return digits.zip_with(words.is_in(BOOLEANS) | (known & names.is_in(switches)), text)
 
     def _cell(self, cell: str, name: str, mark: str, place: str, is_numeric: bool) -> float:
         found = quantity(cell, mark)
