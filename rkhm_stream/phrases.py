@@ -16,6 +16,7 @@ HAIRLINE = 1e-6  # of the miss: so narrow a band is told as one value
 _LABEL = r"""[\w./-]+=(?!["'~])"""  # a quote or a tilde would make it part of a query
 _LABELLED = re.compile(rf"(.+)\{{({_LABEL}.*)\}}", re.DOTALL)
 _RATE_QUERY = re.compile(r"i?rate\((\w+)(\{[^{}]*\})?\[\w+\]\)")
+_WORD_BREAK = re.compile(r"[_. -]|(?=Octets)")  # SNMP and netstat write InOctets
 _PREFIXES = ((1, ""), (1e3, "k"), (1e6, "M"), (1e9, "G"), (1e12, "T"), (1e15, "P"))
 _TIMES = ((1e-9, " ns"), (1e-6, " µs"), (1e-3, " ms"), (1, " s"), (60, " min"), (3600, " h"))
 _SECONDS = {"seconds": 1, "milliseconds": 1e-3, "ms": 1e-3, "microseconds": 1e-6}
@@ -159,7 +160,8 @@ def _units(name: str, rate: bool) -> tuple[Unit, list[Unit]]:
     if query := _RATE_QUERY.fullmatch(metric):
         metric, rate = query[1], True
     # The unit of a formula or of a recording rule need not be that of the metrics in it.
-    words = re.split(r"[_. -]", metric.lower()) if re.fullmatch(r"[\w. -]+", metric) else [""]
+    words = _WORD_BREAK.split(metric) if re.fullmatch(r"[\w. -]+", metric) else [""]
+    words = [word.lower() for word in words]
     per = "/s" if rate else ""
     if rate and words[-2:] == ["seconds", "total"]:  # seconds a second are a share of the time
         return Unit(0.01, "%"), []

@@ -67,6 +67,7 @@ def test_different_names_stay_different(names):
         (0.961, 0.2, "request_seconds_sum", True, "961 ms/s"),
         (1234, 2000, "request_seconds_count", True, "1.2k/s"),
         (1234, 2000, "size_bytes_bucket{le=10}", True, "1.2k/s"),
+        (127_000, 0, "netstat_IpExt_InOctets", True, "127 kB/s"),
         (1500, 1000, "latency_ms", False, "1.5 s"),
         (5400, 1000, "lag_seconds", False, "1.5 h"),
         (1_797_729_916.9, 20, "node_time_seconds", False, "1,797,729,917 s"),

@@ -12,7 +12,7 @@ import numpy as np
 
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Alert, Status, Verdicts
-from rkhm_stream.outputs.wording import Clock, counted, listed
+from rkhm_stream.outputs.wording import Clock, ShortNames, counted, listed
 from rkhm_stream.phrases import against_band
 
 # More than anyone reads; --alerts has them all.
@@ -34,6 +34,7 @@ class Tally:
     incidents: int = 0
     blamed: Counter[str] = field(default_factory=Counter)
     peak: float = 0.0
+    variables: dict[str, None] = field(default_factory=dict)  # also those that have expired
 
     @property
     def readings(self) -> int:
@@ -62,6 +63,7 @@ class Findings:
         tally.statuses.update(
             dict(zip(Status, np.bincount(verdicts.status).tolist(), strict=False))
         )
+        tally.variables.update(dict.fromkeys(verdicts.variables))
         times = verdicts.times[verdicts.status != Status.SKIPPED]
         if len(times):
             tally.first = int(times[0]) if tally.first is None else tally.first
@@ -124,7 +126,7 @@ def extent(tally: Tally, monitor: SystemMonitor, clock: Clock) -> str:
     return text
 
 
-def remarks(tally: Tally, monitor: SystemMonitor) -> list[str]:
+def remarks(tally: Tally, monitor: SystemMonitor, names: ShortNames) -> list[str]:
     """Say what was not judged, so that nobody takes silence for health."""
     sentences = ["Resumed from the stored state."] if tally.resumed else []
     if not monitor.ready:
@@ -138,14 +140,22 @@ def remarks(tally: Tally, monitor: SystemMonitor) -> list[str]:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in skipped.items())
         sentences.append(f"Set aside {counted(skipped.total(), 'reading')} by time: {reasons}.")
     if monitor.silent_variables:
-        sentences.append(f"Went silent: {listed(list(monitor.silent_variables), 10)}.")
+        sentences.append(
+            f"Went silent: {listed([names[n] for n in monitor.silent_variables], 10)}."
+        )
+    if counters := len(monitor.counters):
+        sentences.append(f"Watched {counted(counters, 'counter')} as growth a second.")
+    if example := min((name for name in names if names[name] != name), key=len, default=None):
+        sentences.append(f"Names are shortened: {names[example]} stands for {example}.")
     return sentences
 
 
-def most_blamed(tally: Tally) -> str | None:
+def most_blamed(tally: Tally, names: ShortNames) -> str | None:
     """Name the variables that keep coming back, if any do."""
     repeated = [
-        f"{name} ({n:,} times)" for name, n in tally.blamed.most_common(MOST_CULPRITS) if n > 1
+        f"{names[name]} ({n:,} times)"
+        for name, n in tally.blamed.most_common(MOST_CULPRITS)
+        if n > 1
     ]
     return f"Most often blamed: {listed(repeated)}." if repeated else None
 
@@ -156,10 +166,17 @@ def when(alert: Alert, clock: Clock) -> str:
     return f"{clock.moment(alert.started)}, for {clock.duration(alert.ended - alert.started)}"
 
 
-def explanation(alert: Alert) -> list[str]:
+def explanation(alert: Alert, names: ShortNames) -> list[str]:
+    """Tell the culprits' numbers, and whatever else the alert's own summary says."""
     if alert.kind != "anomaly" or not alert.variables:
         return [alert.summary]
-    return [
-        *(against_band(culprit, past=True) for culprit in alert.variables[:MOST_CULPRITS]),
-        *(f"{one} and {other} were out of step" for one, other in alert.pairs[:MOST_PAIRS]),
-    ]
+    culprits = alert.variables[:MOST_CULPRITS]
+    beyond = [part for part in alert.summary.split("; ") if part and ", expected " not in part]
+    if not beyond:
+        pairs = alert.pairs[:MOST_PAIRS]
+        parted = [f"{names[one]} and {names[other]} were out of step" for one, other in pairs]
+        return [*(against_band(one, names[one.name], past=True) for one in culprits), *parted]
+    # A stuck or parted variable may lie inside its band, and then its numbers explain nothing.
+    outside = [one for one in culprits if one.value < one.low or one.value > one.high]
+    numbers = [against_band(one, names[one.name], past=True) for one in outside]
+    return numbers + beyond if outside and outside[0] is culprits[0] else beyond + numbers

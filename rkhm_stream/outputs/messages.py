@@ -94,6 +94,7 @@ def alert_message(alert: Alert) -> Message:
                 "expected": _number(culprit.expected),
                 "low": _number(culprit.low),
                 "high": _number(culprit.high),
+                "rate": culprit.rate,
             }
             for culprit in alert.variables
         ],

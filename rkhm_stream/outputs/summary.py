@@ -14,12 +14,22 @@ from rkhm_stream.outputs.findings import (
     remarks,
     when,
 )
-from rkhm_stream.outputs.wording import counted, listed, printable, score_text, strongest_relations
+from rkhm_stream.outputs.wording import (
+    ShortNames,
+    counted,
+    law_sentence,
+    listed,
+    printable,
+    score_text,
+    strongest_relations,
+    telling_first,
+)
 from rkhm_stream.outputs.writer import Ending
 
 # What a terminal's scrollback holds with ease.
 MOST_INCIDENTS = 200
 MOST_QUIET_SYSTEMS = 10
+MOST_LAWS = 5
 
 
 def summary(findings: Findings, ending: Ending) -> str:
@@ -49,12 +59,16 @@ def _lines(findings: Findings, ending: Ending) -> Iterator[str]:
 
 def _system(name: str, incidents: list[Alert], findings: Findings, ending: Ending) -> Iterator[str]:
     tally, monitor = findings.tallies[name], ending.monitors[name]
+    names = ShortNames(tally.variables)
     yield f'System "{name}": {extent(tally, monitor, ending.clock)}'
-    yield from (f"  {remark}" for remark in remarks(tally, monitor))
+    yield from (f"  {remark}" for remark in remarks(tally, monitor, names))
     relations = ending.relations.get(name)
     if relations and (sentences := strongest_relations(relations)):
-        yield "  Strongest relations (strength from -1 to 1):"
+        yield "  Variables that move together (strength from -1 to 1):"
         yield from (f"    {sentence}" for sentence in sentences)
+    if laws := telling_first(ending.laws.get(name, ()))[:MOST_LAWS]:
+        yield "  Variables that follow others:"
+        yield from (f"    {law_sentence(law, names)}" for law in laws)
     if tally.incidents:
         yield f"  {counted(tally.incidents, 'incident')} (a score above 1 is anomalous):"
     elif tally.scored:
@@ -62,8 +76,8 @@ def _system(name: str, incidents: list[Alert], findings: Findings, ending: Endin
     for alert in incidents:
         kind = "broken relation, " if alert.kind == "relation" else ""
         yield f"    {when(alert, ending.clock)}: {kind}score {score_text(alert.score)}"
-        yield from (f"      {sentence}" for sentence in explanation(alert))
-    if repeated := most_blamed(tally):
+        yield from (f"      {sentence}" for sentence in explanation(alert, names))
+    if repeated := most_blamed(tally, names):
         yield f"  {repeated}"
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rkhm_stream.monitor.system import SystemMonitor
-from rkhm_stream.monitor.verdicts import Relations, Verdicts
+from rkhm_stream.monitor.verdicts import Law, Relations, Verdicts
 from rkhm_stream.outputs.wording import Clock
 
 
@@ -44,6 +44,7 @@ class Ending:
     notes: Sequence[str]
     clock: Clock
     relations: Mapping[str, Relations] = field(default_factory=dict)
+    laws: Mapping[str, Sequence[Law]] = field(default_factory=dict)
 
 
 class Writer(Protocol):

@@ -78,6 +78,7 @@ def replay(request: Request, settings: Settings) -> Outcome:
                 [*log.notes, *warnings],
                 Clock(settings.input.timezone if log.timed else None),
                 systems.relations(),
+                systems.laws(),
             )
             for writer in writers:
                 writer.finish(ending)

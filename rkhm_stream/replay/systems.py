@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from rkhm_stream.monitor.system import SystemMonitor
-from rkhm_stream.monitor.verdicts import Relations, Verdicts
+from rkhm_stream.monitor.verdicts import Law, Relations, Verdicts
 from rkhm_stream.outputs.findings import Findings
 from rkhm_stream.outputs.wording import counted, listed
 from rkhm_stream.readings import SECOND, Readings
@@ -56,6 +56,9 @@ class Systems:
     def relations(self) -> dict[str, Relations]:
         found = {name: self._guarded(name, SystemMonitor.relations) for name in self.monitors}
         return {name: relations for name, relations in found.items() if relations}
+
+    def laws(self) -> dict[str, list[Law]]:
+        return {name: self._guarded(name, SystemMonitor.laws) or [] for name in self.monitors}
 
     def sound_monitors(self) -> dict[str, SystemMonitor]:
         return {name: one for name, one in self.monitors.items() if name not in self.defects}

@@ -36,7 +36,7 @@ def test_the_demo_names_the_culprit_serves_its_page_and_leaves_nothing_after_ctr
             if "Ctrl-C" in line:
                 break
         assert re.search(r"planted .*\n.*ALERT +pump-2: flow", output), output
-        assert re.search(r"pump-1: \w+ and \w+ move", output)
+        assert re.search(r"pump-1: [\w, ]+ and \w+ move", output)
         page = re.search(r"Status page +(\S+)", output)[1]
         assert f"{page}metrics" in output
         with DIRECT.open(f"{page}api/systems") as response:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rkhm_stream.monitor.system import SystemMonitor
-from rkhm_stream.monitor.verdicts import Alert, Culprit, Status, Verdicts
+from rkhm_stream.monitor.verdicts import Alert, Culprit, Law, Status, Verdicts
 from rkhm_stream.outputs.findings import Findings
 from rkhm_stream.outputs.report.file import ReportFile
 from rkhm_stream.outputs.wording import Clock
@@ -12,6 +12,11 @@ from rkhm_stream.readings import SECOND
 from rkhm_stream.settings import Settings
 
 NOON = 1_714_564_800 * SECOND  # 2024-05-01T12:00:00Z
+# Long names that differ only in the middle, as a real host's do.
+HOST = [
+    "node_memory_Active_bytes{job=node}",
+    *(f"node_disk_discard{what}_total{{device=vda,job=node}}" for what in ("s", "s_merged", "ed")),
+]
 
 
 def verdicts(values, variables=("flow", "pressure"), system="pump", first=0, **changes):
@@ -48,6 +53,12 @@ def alert(started=0, ended=None, variable="flow", **changes):
     return Alert(**fields | changes)
 
 
+def law(variable="flow", drivers=("speed", "valve_opening"), explained=0.984, size=1.0):
+    """The variable rises from 30 to 40 times `size`, and its drivers imply 1 less."""
+    values = size * np.linspace(30, 40, 256)
+    return Law(variable, drivers, explained, NOON + np.arange(256) * SECOND, values, values - size)
+
+
 def written(path, writer_type, *batches):
     """Write each batch as a stretch of its own, or take it as it is if it is a stretch."""
     with path.open("w+b") as file:
@@ -59,7 +70,7 @@ def written(path, writer_type, *batches):
     return path
 
 
-def reported(path, batches):
+def reported(path, batches, laws=()):
     monitor, findings = SystemMonitor("pump", Settings()), Findings()
     findings.begin(monitor)
     with path.open("wb") as file:
@@ -67,5 +78,5 @@ def reported(path, batches):
         for batch in batches:
             findings.add(batch)
             report.write(Stretch([batch], [np.arange(len(batch))]))
-        report.finish(Ending(["log.csv"], {"pump": monitor}, [], Clock("UTC")))
+        report.finish(Ending(["log.csv"], {"pump": monitor}, [], Clock("UTC"), {}, {"pump": laws}))
     return path

@@ -48,4 +48,5 @@ def test_an_alert_is_firing_until_it_has_an_end():
     assert (resolved["state"], resolved["ended"]) == ("resolved", "2024-05-01T12:01:00Z")
     assert firing["variables"] == [
         {"name": "flow", "score": 3.5, "value": 12, "expected": 32, "low": 31.1, "high": 32.9}
+        | {"rate": False}
     ]

@@ -38,9 +38,9 @@ def test_a_million_readings_stay_under_ten_megabytes_and_lose_no_spike(tmp_path)
     [system] = report["systems"]
     shown = np.array(system["score"]["times"])[np.array(system["score"]["scores"]) == 15]
     assert shown.tolist() == (NOON // 1_000_000 + 1000 * spikes).tolist()
-    cells = np.frombuffer(base64.b64decode(system["blame"]["cells"]), np.uint8).reshape(10, -1)
-    hot = (cells > system["blame"]["levels"]).sum(axis=1)
-    assert hot.tolist() == [0, 0, 0, len(spikes), 0, 0, 0, 0, 0, 0]
+    cells = np.frombuffer(base64.b64decode(system["blame"]["cells"]), np.uint8)
+    assert system["blame"]["variables"] == ["sensor 3"]  # the others were never off
+    assert np.sum(cells > system["blame"]["levels"]) == len(spikes)
     assert len(system["incidents"]) == len(spikes)
     assert f"alert-{spikes[-1]}" in report["closeUps"]
     assert f"alert-{spikes[0]}" not in report["closeUps"]

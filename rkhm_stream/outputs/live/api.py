@@ -1,8 +1,6 @@
-"""The JSON of /api/systems, which the status page reads. The encoder turns NaN into null."""
+"""The JSON of /api/systems. The encoder turns NaN into null."""
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 
@@ -17,7 +15,7 @@ from rkhm_stream.readings import SECOND, Floats, iso_time
 def fleet_message(fleet: Fleet) -> Message:
     """Return every system in brief, the worst first."""
     problem = fleet.member.not_ready()
-    systems = sorted(map(_summary, fleet.views()), key=_worst_first)
+    systems = [_summary(view) for view in sorted(fleet.views(), key=SystemView.rank)]
     return {"ready": problem is None, "problem": problem, "systems": systems}
 
 
@@ -45,7 +43,7 @@ def system_message(view: SystemView) -> Message:
 
 
 def _summary(view: SystemView) -> Message:
-    last, last_time = view.last, view.last_time
+    last_time = view.last_time
     alerts = [alert for _, alert in view.alerts.open.values()]
     if any(alert.kind == "anomaly" for alert in alerts):
         status = Status.ALERT
@@ -54,16 +52,11 @@ def _summary(view: SystemView) -> Message:
     return {
         "system": view.name,
         "status": status.name.lower(),
-        "score": last.score if last and math.isfinite(last.score) else None,
+        "score": view.score,
         "time": None if last_time is None else iso_time(last_time),
         "readings": view.count,
         "alerts": [alert_message(alert) for alert in alerts],
     }
-
-
-def _worst_first(summary: Message) -> tuple[bool, bool, float, str]:
-    score = -1.0 if summary["score"] is None else summary["score"]
-    return summary["status"] != "alert", not summary["alerts"], -score, summary["system"]
 
 
 def _verdict(system: str, last: LastReading) -> Message:

@@ -19,6 +19,7 @@ from rkhm_stream.errors import InputError
 from rkhm_stream.outputs.live.api import fleet_message, system_message
 from rkhm_stream.outputs.live.fleet import Fleet
 from rkhm_stream.outputs.live.metrics import exposition
+from rkhm_stream.outputs.live.status import status_message
 from rkhm_stream.outputs.pages import status_page
 
 log = logging.getLogger(__name__)
@@ -83,6 +84,8 @@ def _route(fleet: Fleet, target: str) -> _Response:
     path, _, query = target.partition("?")
     if path == "/":
         return _Response(status_page(), "text/html; charset=utf-8")
+    if path == "/status.json":
+        return _json(status_message(fleet, parse_qs(query).get("system", [""])[0]))
     if path == "/metrics":
         return _Response(exposition(fleet), METRICS)
     if path == "/-/healthy":

@@ -1,12 +1,15 @@
-"""One system's alerts, as the series that Prometheus counts and pages on."""
+"""One system's alerts, as the series that Prometheus counts and pages on, and the latest ones."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from rkhm_stream.monitor.verdicts import Alert
 
 Series = tuple[str, str]  # the kind, and the most blamed variable or ""
+
+MOST_RESOLVED = 10  # kept for the status page: about 2 kB each, for each of thousands of systems
 
 
 class AlertTally:
@@ -16,6 +19,18 @@ class AlertTally:
         self.open: dict[str, tuple[Series, Alert]] = {}  # by id
         self.counts: dict[Series, int] = {}
         self.historic: dict[Series, bool] = {}  # of the latest alert of a series that had one
+        self._resolved: list[Alert] = []
+
+    @property
+    def worst_first(self) -> list[Alert]:
+        """The open alerts: anomalies, which page, before the others."""
+        alerts = [alert for _, alert in self.open.values()]
+        return sorted(alerts, key=lambda alert: (alert.kind != "anomaly", -alert.score))
+
+    @property
+    def recent(self) -> list[Alert]:
+        """The open alerts, and the last that were resolved."""
+        return list({alert.id: alert for alert in (*self.worst_first, *self._resolved)}.values())
 
     def inherit(self, alerts: Sequence[Alert], *, historic: bool) -> None:
         """Make these the open alerts without counting them: their former owner did."""
@@ -26,6 +41,8 @@ class AlertTally:
     def add(self, alert: Alert, *, historic: bool) -> None:
         if alert.ended is not None:
             self.open = {key: entry for key, entry in self.open.items() if key != alert.id}
+            others = [earlier for earlier in self._resolved if earlier.id != alert.id]
+            self._resolved = [*others, replace(alert, errors=None)][-MOST_RESOLVED:]
         elif alert.id not in self.open:
             series = _series(alert)
             self.historic = self.historic | {series: historic}

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 import time
+from copy import deepcopy
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from rkhm_stream.monitor.system import SystemMonitor
-from rkhm_stream.monitor.verdicts import ErrorMatrix, Relations, Status, Verdicts
+from rkhm_stream.monitor.verdicts import ErrorMatrix, Law, Relations, Status, Verdicts
+from rkhm_stream.outputs.figures import MOST_LAWS
 from rkhm_stream.outputs.live.pairs import leading_pairs
 from rkhm_stream.outputs.live.tally import AlertTally
+from rkhm_stream.outputs.wording import telling_first
 from rkhm_stream.readings import Floats, Times
 
 RECENT_READINGS = 300  # about a point a pixel in the status page's chart
@@ -52,8 +55,20 @@ class SystemView:
         self.relations: Relations | None = None
         self.leading_pairs = leading_pairs(None, None)
         self.silent: tuple[str, ...] = ()
+        self.counters: frozenset[str] = frozenset()
+        self.laws: list[Law] = []
         self.basis_size = 0
         self.copy_progress(monitor)
+
+    @property
+    def score(self) -> float | None:
+        last = self.last
+        return last.score if last and math.isfinite(last.score) else None
+
+    def rank(self) -> tuple[bool, bool, float, str]:
+        """Sorts the worst system first."""
+        kinds, score = {alert.kind for _, alert in self.alerts.open.values()}, self.score
+        return "anomaly" not in kinds, not kinds, 1.0 if score is None else -score, self.name
 
     def copy_progress(self, monitor: SystemMonitor) -> None:
         self.variables = tuple(monitor.variables)
@@ -69,6 +84,8 @@ class SystemView:
         # Not left to the scrape: each sort would hand the GIL to the consumer and wait for it.
         self.leading_pairs = leading_pairs(self.errors, self.relations)
         self.silent = monitor.silent_variables
+        self.counters = frozenset(monitor.counters)
+        self.laws = deepcopy(telling_first(monitor.laws())[:MOST_LAWS])
         self.basis_size = monitor.basis_size
 
     def copy_verdicts(self, verdicts: Verdicts) -> None:

@@ -13,13 +13,13 @@ from importlib.resources import files
 from string import Template
 
 STYLES = ("vendor/uPlot.min.css", "style.css")
-SCRIPTS = ("vendor/uPlot.iife.min.js", "elements.js", "charts.js", "matrices.js")
+SCRIPTS = ("vendor/uPlot.iife.min.js", "elements.js", "charts.js", "matrices.js", "relations.js")
 
 
 @cache
 def status_page() -> bytes:
-    """Return the page that shows api/systems and api/systems/<name>, relative to itself."""
-    return _page(("status.js",), b"null", connect="'self'")
+    """Return the page that shows status.json, which it looks for beside itself."""
+    return _page(("alerts.js", "status.js"), b"null", connect="'self'")
 
 
 def report_page(report: bytes) -> bytes:

@@ -13,21 +13,23 @@ const ANOMALOUS = [
 ]; // from 1 to DARKEST
 const DARKEST = 15;
 const COLUMN_PIXELS = 2; // so that a single reading can be seen
+const WIDEST_NAMES = 0.36; // of the page
+const NAME_PIXELS = 16; // the height of a name above its row
 
 function blameColour(score) {
   return score <= 1 ? ramp(CALM, score) : ramp(ANOMALOUS, Math.log(score) / Math.log(DARKEST));
 }
 
-function blameLabels(variables) {
-  const labels = variables.map((name) => shortened(name, MAIN.clientWidth < 600 ? 14 : 32));
-  return {
-    labels: labels.map((label) => label.replaceAll("\n", " ")),
-    width: 12 + widthOf(["1000+", ...labels]),
-  };
+/** The width of the names beside their rows, or 0 if they are so long that they go above them. */
+function blameMargin(variables) {
+  const width = 18 + widthOf(["1000", ...variables]);
+  return width <= WIDEST_NAMES * MAIN.clientWidth ? width : 0;
 }
 
 function blameChart(holder, clock, { variables, times, levels, cells }) {
   const places = times.map(clock.place);
+  const labels = variables.map((name) => name.replaceAll("\n", " "));
+  const margin = blameMargin(labels);
   const bytes = Uint8Array.from(atob(cells), (letter) => letter.charCodeAt(0));
   const scoreOf = (level) => 2 ** (level / levels) - 1;
   const palette = Array.from({ length: NO_SCORE }, (_, level) => [
@@ -66,27 +68,27 @@ function blameChart(holder, clock, { variables, times, levels, cells }) {
     ctx.save();
     ctx.imageSmoothingEnabled = false;
     ctx.drawImage(canvas, bbox.left, bbox.top, bbox.width, bbox.height);
-    ctx.fillStyle = "white";
-    variables.forEach((_, row) => {
-      ctx.fillRect(
-        bbox.left,
-        Math.round(bbox.top + (bbox.height * row) / variables.length),
-        bbox.width,
-        1,
-      );
+    Object.assign(ctx, { textAlign: "left", textBaseline: "bottom" });
+    const gap = margin ? 1 : NAME_PIXELS * uPlot.pxRatio;
+    labels.forEach((label, row) => {
+      const top = Math.round(bbox.top + (bbox.height * row) / labels.length);
+      ctx.fillStyle = "white";
+      ctx.fillRect(bbox.left, top, bbox.width, gap);
+      ctx.fillStyle = COLOURS.label;
+      if (!margin) ctx.fillText(label, 0, top + gap - 1, ctx.canvas.width);
     });
     ctx.restore();
   };
 
-  const { labels, width } = blameLabels(variables);
+  const rowPixels = margin ? (variables.length > 16 ? 14 : 22) : NAME_PIXELS + 12;
   const options = {
-    height: 50 + variables.length * (variables.length > 16 ? 14 : 22),
+    height: 50 + variables.length * rowPixels,
     range: [0, variables.length],
     yAxis: {
-      size: width,
+      size: margin || SCORE_MARGIN,
       grid: { show: false },
       splits: () => variables.map((_, row) => variables.length - row - 0.5),
-      values: () => labels,
+      values: () => (margin ? labels : []),
     },
     series: [{}, { paths: () => null, points: { show: false } }],
     hooks: { draw: [paint] },

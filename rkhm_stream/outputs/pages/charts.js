@@ -6,7 +6,7 @@ const COLOURS = {
   band: "rgba(107, 118, 132, 0.18)",
   alert: "#c2372b",
   incident: "rgba(214, 69, 55, 0.16)",
-  relation: "rgba(224, 160, 30, 0.22)",
+  relation: "rgb(224, 160, 30)",
   grid: "#eceff3",
   label: "#566170",
 };
@@ -17,6 +17,8 @@ const AXIS = {
   ticks: { show: false },
 };
 const HIGHEST_DRAWN = 1000; // beyond it, one absurd reading would flatten every other
+const SCORE_MARGIN = 50; // pixels
+const STRIP_PIXELS = 6;
 const DAY = 86_400_000;
 
 function widthOf(labels) {
@@ -82,17 +84,22 @@ function pointNear(plot, event, heightOf) {
   return best;
 }
 
-/** Shades spans of {kind, started, ended}, each wide enough to be seen. */
+/**
+ * Shades spans of {kind, started, ended}, each wide enough to be seen. A broken relation may last
+ * for weeks, so it gets a strip along the top, which leaves the anomalies below it in sight.
+ */
 function shadeIncidents(plot, clock, incidents) {
   const { left, top, width, height } = plot.bbox;
   const position = (time) => plot.valToPos(clock.place(time), "x", true);
+  const strip = STRIP_PIXELS * uPlot.pxRatio;
   plot.ctx.save();
   for (const { kind, started, ended } of incidents) {
-    plot.ctx.fillStyle = kind === "relation" ? COLOURS.relation : COLOURS.incident;
+    const isStrip = kind === "relation";
+    plot.ctx.fillStyle = isStrip ? COLOURS.relation : COLOURS.incident;
     const from = Math.max(position(started) - uPlot.pxRatio, left);
     const end = ended === null ? Infinity : position(ended) + 2 * uPlot.pxRatio;
     const to = Math.min(end, left + width);
-    if (to > from) plot.ctx.fillRect(from, top, to - from, height);
+    if (to > from) plot.ctx.fillRect(from, top, to - from, isStrip ? strip : height);
   }
   plot.ctx.restore();
 }
@@ -102,7 +109,7 @@ function line(stroke, options) {
 }
 
 /** The score on a compressed scale, where 1 and 100 can both be read. */
-function scoreChart(holder, clock, { times, scores }, incidents, labelWidth = 50) {
+function scoreChart(holder, clock, { times, scores }, incidents, margin = SCORE_MARGIN) {
   const compress = (score) => (score === null ? null : Math.log1p(Math.min(score, HIGHEST_DRAWN)));
   const marks = (top) =>
     top < compress(12) ? [0, 0.5, 1, 2, 5, 10] : [0, 1, 3, 10, 30, 100, 300, HIGHEST_DRAWN];
@@ -129,7 +136,7 @@ function scoreChart(holder, clock, { times, scores }, incidents, labelWidth = 50
     height: 200,
     range: (_plot, _low, high) => [0, Math.max(compress(1.5), (high ?? 0) * 1.05)],
     yAxis: {
-      size: labelWidth,
+      size: margin,
       splits: (_plot, _axis, _low, top) => marks(top).map(compress).filter((y) => y <= top),
       values: (_plot, splits) => splits.map(label),
     },
@@ -150,11 +157,14 @@ function scoreChart(holder, clock, { times, scores }, incidents, labelWidth = 50
   return plot;
 }
 
-/** One variable against its expected range, around one incident. */
-function bandChart(holder, clock, times, { value, expected, low, high }, incident) {
+/** One variable against what was expected of it, and the expected range if it has one. */
+function traceChart(holder, clock, times, trace, incidents) {
+  const none = times.map(() => null);
+  const { value, expected, low = none, high = none, unit } = trace;
   const outside = (i) =>
     value[i] === null || low[i] === null ? 0 : Math.max(low[i] - value[i], value[i] - high[i]);
-  const labels = (splits) => splits.map((y) => String(Number(y.toPrecision(14))));
+  const labels = (splits) =>
+    splits.map((y) => (y ? amount(y, splits[1] - splits[0]) + unit : "0"));
   const edge = { stroke: "transparent", points: { show: false } };
   const options = {
     height: 180,
@@ -172,14 +182,20 @@ function bandChart(holder, clock, times, { value, expected, low, high }, inciden
       line(COLOURS.line, { width: 1.6, spanGaps: true }),
     ],
     bands: [{ series: [1, 2], fill: COLOURS.band }],
-    hooks: { drawClear: [(plot) => shadeIncidents(plot, clock, [incident])] },
+    hooks: { drawClear: [(plot) => shadeIncidents(plot, clock, incidents)] },
   };
   const places = times.map(clock.place);
   const plot = timeChart(holder, clock, options, [places, high, low, expected, value]);
   explainOnHover(plot.over, (event) => {
     const i = pointNear(plot, event, outside);
-    const seen = `seen ${amount(value[i], high[i] - low[i])}`;
-    return [clock.spell(places[i]), seen, `expected ${rangeText(low[i], high[i])}`];
+    const banded = low[i] !== null && high[i] !== null;
+    const width = banded ? high[i] - low[i] : (plot.scales.y.max - plot.scales.y.min) / 10;
+    const range = banded ? rangeText(low[i], high[i]) : amount(expected[i], width);
+    return [
+      clock.spell(places[i]),
+      value[i] === null ? "no value" : `seen ${amount(value[i], width)}${unit}`,
+      expected[i] !== null && `expected ${range}${unit}`,
+    ];
   });
 }
 

@@ -50,11 +50,38 @@ function counted(count, noun) {
   return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-function shortened(name, length) {
-  const letters = [...name];
-  if (letters.length <= length) return name;
-  const head = length >> 1; // names of metrics tend to differ at their end
-  return `${letters.slice(0, head).join("")}…${letters.slice(head + 1 - length).join("")}`;
+/** Text whose long names wrap after their punctuation, and not in the middle of a word. */
+function sentence(text) {
+  const pieces = text.split(/(?<=[_,.])(?=[a-z])|(?={)/i);
+  return element("span", ...pieces.map((piece, i) => [i > 0 && element("wbr"), piece]));
+}
+
+function variableName(name, fullName = name) {
+  return Object.assign(sentence(name), { title: fullName });
+}
+
+/** Buttons of which one is pressed. */
+function tabs(names, current, choose) {
+  const tab = (name) =>
+    Object.assign(
+      button(name, () => choose(name)),
+      { ariaPressed: name === current },
+    );
+  return element("div.buttons", names.map(tab));
+}
+
+const UNFOLDED = new Set(); // outlasts a redrawing
+
+/** A part that opens on a click. `content()` is called only then. */
+function folded(description, title, id, content) {
+  const body = element("div", UNFOLDED.has(id) && content());
+  const details = element(description, element("summary", title), body);
+  details.open = UNFOLDED.has(id);
+  details.ontoggle = () => {
+    UNFOLDED[details.open ? "add" : "delete"](id);
+    if (details.open && !body.firstChild) fill(body, content());
+  };
+  return details;
 }
 
 function scoreText(score) {
@@ -67,13 +94,12 @@ function amount(value, resolution) {
   if (value === null) return "–";
   const decimals = 1 - Math.floor(Math.log10(resolution));
   if (decimals <= MOST_DECIMALS && Math.abs(value) < 1e15)
-    return value.toFixed(Math.max(decimals, 0));
+    return value.toLocaleString("en", { maximumFractionDigits: Math.max(decimals, 0) });
   // A constant's band is as narrow as rounding, which is no reason to show 15 digits.
   return String(Number(value.toPrecision(Math.abs(value) < 1 || resolution === undefined ? 3 : 9)));
 }
 
 function rangeText(low, high) {
-  if (low === null || high === null) return "–";
   const ends = new Set([low, high].map((end) => amount(end, high - low)));
   return [...ends].join(" to ");
 }
@@ -116,27 +142,38 @@ function chosenSystem() {
   return new URLSearchParams(location.hash.slice(1)).get("system");
 }
 
-/** Returns a function that lists rows of {name, tone, state, detail}, and marks one of them. */
+function systemLink(name, ...children) {
+  const href = `#${new URLSearchParams({ system: name })}`;
+  return Object.assign(element("a", ...children), { href });
+}
+
+/** The rows that have every word of `text`. A name that is the text leads, however calm. */
+function matching(rows, text) {
+  const wanted = text.trim().toLowerCase();
+  const words = wanted.split(/\s+/);
+  const hasAll = (own) => words.every((word) => own.toLowerCase().includes(word));
+  const rank = ({ name }) => (name.toLowerCase() === wanted ? 0 : hasAll(name) ? 1 : 2);
+  const found = rows.filter(({ name, keywords = "" }) => hasAll(`${name} ${keywords}`));
+  return found.sort((a, b) => rank(a) - rank(b));
+}
+
+/** Returns a function that lists rows of {name, tone, state, detail, keywords}, and marks one. */
 function systemList() {
-  const list = element("ol");
+  const [list, count] = [element("ol"), note("")];
   const filter = Object.assign(element("input"), { type: "search", placeholder: "Find a system" });
   filter.ariaLabel = filter.placeholder;
-  fill(NAV, filter, list);
+  filter.onkeydown = ({ key }) => key === "Enter" && list.querySelector("a")?.click();
+  fill(NAV, element("div.search", filter, count), list);
   return function show(rows, current) {
-    filter.hidden = rows.length < FILTER_FROM && !filter.value;
+    filter.parentNode.hidden = rows.length < FILTER_FROM && !filter.value;
     filter.oninput = () => show(rows, current);
-    const wanted = filter.value.toLowerCase();
-    const found = rows.filter((row) => row.name.toLowerCase().includes(wanted));
+    const found = matching(rows, filter.value);
+    const share = `${found.length.toLocaleString("en")} of ${counted(rows.length, "system")}`;
+    fill(count, filter.value && share);
     const focused = list.contains(document.activeElement) && document.activeElement.href;
-    const links = found.slice(0, MOST_LISTED).map((row) => {
-      const link = element(
-        "a",
-        element("b", row.name),
-        badge(row.tone, row.state),
-        note(row.detail),
-      );
-      link.href = `#${new URLSearchParams({ system: row.name })}`;
-      if (row.name === current) link.ariaCurrent = "true";
+    const links = found.slice(0, MOST_LISTED).map(({ name, tone, state, detail }) => {
+      const link = systemLink(name, element("b", name), badge(tone, state), note(detail));
+      if (name === current) link.ariaCurrent = "true";
       return link;
     });
     const rest = found.length - links.length;

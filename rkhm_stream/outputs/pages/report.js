@@ -33,12 +33,12 @@ function drawCloseUp(body, incident, showOnTimeline) {
   const closeUp = DATA.closeUps[incident.id];
   const traces = closeUp?.traces ?? [];
   const holders = traces.map(() => element("div.chart"));
-  const figures = traces.map(({ name }, i) =>
-    element("figure", element("figcaption", name), holders[i]),
+  const figures = traces.map(({ name, fullName }, i) =>
+    element("figure", element("figcaption", variableName(name, fullName)), holders[i]),
   );
   fill(
     body,
-    bullets(incident.explanation.slice(1)),
+    bullets(incident.explanation.slice(1).map(sentence)),
     isRelation(incident) &&
       note("Each may stay within its range: what changed is how they move together."),
     element("div.buttons", button("Show on the timeline", showOnTimeline)),
@@ -54,7 +54,7 @@ function drawCloseUp(body, incident, showOnTimeline) {
     thinned(closeUp?.stride),
     closeUp?.errors && [element("h4", "Error matrix"), errorMap(closeUp.errors)],
   );
-  traces.forEach((trace, i) => bandChart(holders[i], CLOCK, closeUp.times, trace, incident));
+  traces.forEach((trace, i) => traceChart(holders[i], CLOCK, closeUp.times, trace, [incident]));
 }
 
 function incidentEntry(incident, showOnTimeline) {
@@ -64,7 +64,7 @@ function incidentEntry(incident, showOnTimeline) {
     "details.incident",
     element(
       "summary",
-      element("b", incident.explanation[0]),
+      element("b", sentence(incident.explanation[0])),
       badge(tone, `score ${scoreText(incident.score)}`),
       note(kind + incident.when),
     ),
@@ -82,14 +82,11 @@ function incidentsCard({ incidents, incidentCount, mostBlamed }, showOnTimeline)
     incidents.map((one) => [one, incidentEntry(one, () => showOnTimeline(one))]),
   );
   const orders = { "Worst first": worstFirst(incidents), "By time": incidents };
-  const [tabs, list] = [element("div.buttons"), element("div")];
+  const [choice, list] = [element("div"), element("div")];
   let order = "Worst first";
   const arrange = (count) => {
-    const tab = (name) => button(name, () => ((order = name), arrange(count)));
-    fill(
-      tabs,
-      Object.keys(orders).map((name) => Object.assign(tab(name), { ariaPressed: name === order })),
-    );
+    const choose = (name) => ((order = name), arrange(count));
+    fill(choice, tabs(Object.keys(orders), order, choose));
     const all = button(`Show all ${incidents.length}`, () => arrange(Infinity));
     const shown = orders[order].slice(0, count).map((incident) => entries.get(incident));
     fill(list, shown, incidents.length > count && element("div.buttons", all));
@@ -109,7 +106,7 @@ function incidentsCard({ incidents, incidentCount, mostBlamed }, showOnTimeline)
       counted(incidentCount, "incident"),
       mostBlamed,
       partial && note(partial),
-      incidents.length > 1 && tabs,
+      incidents.length > 1 && choice,
       list,
     ),
     open,
@@ -124,10 +121,17 @@ function incidentAt(plot, event, incidents) {
   return worstFirst(near)[0];
 }
 
+function blameExtent({ variables, off, of }) {
+  if (!off) return "No variable ever scored above 1.";
+  const worst = off > variables.length ? ` The ${variables.length} worst are shown.` : "";
+  return `${off} of ${counted(of, "variable")} scored above 1 at some time.${worst}`;
+}
+
 function drawFindings(system, place) {
   const [scoreHolder, blameHolder, controls] = ["div.chart", "div.chart", "div"].map((tag) =>
     element(tag),
   );
+  const anyOff = system.blame.off > 0;
   const timeline = card(
     "Score over time",
     "A score above 1 is anomalous. Drag across a chart to zoom; click an incident to open it.",
@@ -141,14 +145,16 @@ function drawFindings(system, place) {
     ),
     thinned(system.score.stride),
     element("h3", "Which variables were off"),
-    blameHolder,
-    key(
-      ["calm", "as expected"],
-      ["raised", "score 1"],
-      ["high", "score 4"],
-      ["extreme", `score ${DARKEST} or more`],
-    ),
-    onlySome(system.blame, "most blamed"),
+    note(blameExtent(system.blame)),
+    anyOff && [
+      blameHolder,
+      key(
+        ["calm", "as expected"],
+        ["raised", "score 1"],
+        ["high", "score 4"],
+        ["extreme", `score ${DARKEST} or more`],
+      ),
+    ],
   );
   const [incidents, open] = incidentsCard(system, ({ started, ended }) => {
     const [from, to] = [started, ended ?? system.score.times.at(-1)].map(CLOCK.place);
@@ -156,11 +162,9 @@ function drawFindings(system, place) {
     timeline.scrollIntoView();
   });
   fill(place, timeline, system.incidentCount > 0 && incidents);
-  const labelWidth = blameLabels(system.blame.variables).width;
-  const plots = [
-    scoreChart(scoreHolder, CLOCK, system.score, system.incidents, labelWidth),
-    blameChart(blameHolder, CLOCK, system.blame),
-  ];
+  const margin = blameMargin(system.blame.variables) || SCORE_MARGIN;
+  const plots = [scoreChart(scoreHolder, CLOCK, system.score, system.incidents, margin)];
+  if (anyOff) plots.push(blameChart(blameHolder, CLOCK, system.blame));
   const zoom = zoomTogether(plots);
   fill(controls, zoom.buttons);
   for (const plot of plots) {
@@ -177,20 +181,22 @@ function drawReport() {
   const system = DATA.systems.find(({ name }) => name === chosenSystem()) ?? DATA.systems[0];
   NAV.hidden = DATA.systems.length < 2;
   showSystems(DATA.systems.map(systemRow), system?.name);
-  const reading = DATA.notes.length > 0 && card("How the log was read", null, bullets(DATA.notes));
+  const reading = DATA.notes.length > 0 && card("How the data was read", null, bullets(DATA.notes));
   if (!system) return fill(MAIN, reading);
   const { tone, state } = systemRow(system);
-  const findings = element("div");
+  const [findings, laws] = [element("div"), element("div")];
   fill(
     MAIN,
     element("h2", `System "${system.name}"`, badge(tone, state)),
     element("p.lead", system.extent),
     element("p.lead", system.remarks.join(" ")),
     findings,
-    relationsCard(system.strongest, system.relations),
+    laws,
+    relationsCard(system.relations),
     reading,
   );
   if (system.scored) drawFindings(system, findings);
+  drawLaws(laws, CLOCK, system.laws);
 }
 
 const moreLogs = DATA.logs.length > 1 ? ` and ${DATA.logs.length - 1} more` : "";

@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 import heapq
+import math
 from pathlib import Path
 from typing import IO
 
 import msgspec
 
 from rkhm_stream.monitor.verdicts import Alert
+from rkhm_stream.outputs import figures
 from rkhm_stream.outputs import findings as words
 from rkhm_stream.outputs.findings import Findings
 from rkhm_stream.outputs.messages import Message
 from rkhm_stream.outputs.pages import report_page
 from rkhm_stream.outputs.report import charts
 from rkhm_stream.outputs.report.recording import CloseUp, Recording
-from rkhm_stream.outputs.wording import strongest_relations
+from rkhm_stream.outputs.wording import ShortNames, telling_first
 from rkhm_stream.outputs.writer import Ending, Stretch
 
-# Shared among the systems shown. With the list of incidents they come to under 9 MB.
+# Shared among the systems shown. With the list of incidents they come to under 10 MB.
 SCORE_POINTS = 64_000  # about 20 bytes each
 BLAME_CELLS = 800_000  # 4/3 of a byte each, and 14 for each column's time
 RELATION_CELLS = 100_000  # about 12 bytes each
+LAW_POINTS = 25_600  # about 30 bytes each
 CLOSE_UP_BYTES = 3_500_000
 MOST_SYSTEMS = 200
 MOST_BLAME_POINTS = 8192  # eight times a screen's width, to zoom into
@@ -68,14 +71,16 @@ class ReportFile:
         return total // min(len(self._findings.tallies), MOST_SYSTEMS)
 
     def _points(self, variables: int) -> tuple[int, int]:
-        column_cells = min(variables, charts.MOST_VARIABLES) + 10  # its time costs as ten cells
+        column_cells = min(variables, figures.MOST_VARIABLES) + 10  # its time costs as ten cells
         blame_points = min(self._share(BLAME_CELLS) // column_cells, MOST_BLAME_POINTS)
         return self._share(SCORE_POINTS), blame_points
 
     def _keep(self, close_up: CloseUp, recording: Recording) -> None:
         if words.severity(close_up.alert) < self._worst_dropped:
             return
-        chart = msgspec.json.encode(charts.close_up_chart(close_up, recording.variables))
+        chart = msgspec.json.encode(
+            charts.close_up_chart(close_up, recording.variables, recording.names)
+        )
         heapq.heappush(self._close_ups, (words.severity(close_up.alert), close_up.alert.id, chart))
         self._close_up_bytes += len(chart)
         while self._close_up_bytes > CLOSE_UP_BYTES:
@@ -86,23 +91,24 @@ class ReportFile:
         tally, monitor = self._findings.tallies[name], ending.monitors[name]
         recording, relations = self._recordings[name], ending.relations.get(name)
         score_points, blame_points = self._points(len(recording.variables))
+        names, laws = recording.names, telling_first(ending.laws.get(name, ()))
         return {
             "name": name,
             "extent": words.extent(tally, monitor, ending.clock),
-            "remarks": words.remarks(tally, monitor),
+            "remarks": words.remarks(tally, monitor, names),
             "scored": tally.scored,
             "incidentCount": tally.incidents,
-            "mostBlamed": words.most_blamed(tally),
-            "incidents": [_incident(alert, ending) for alert in incidents],
+            "mostBlamed": words.most_blamed(tally, names),
+            "incidents": [_incident(alert, ending, names) for alert in incidents],
             "score": charts.score_chart(recording.score, score_points),
-            "blame": charts.blame_chart(recording.blame, list(recording.variables), blame_points),
-            "strongest": strongest_relations(relations, 8) if relations else [],
+            "blame": charts.blame_chart(recording.blame, list(names.values()), blame_points),
+            "laws": figures.law_figures(laws, names, monitor.counters, self._share(LAW_POINTS)),
             "relations": relations
-            and charts.relations_chart(relations, self._share(RELATION_CELLS)),
+            and figures.relations_figure(relations, names, math.isqrt(self._share(RELATION_CELLS))),
         }
 
 
-def _incident(alert: Alert, ending: Ending) -> Message:
+def _incident(alert: Alert, ending: Ending, names: ShortNames) -> Message:
     return {
         "id": alert.id,
         "kind": alert.kind,
@@ -110,5 +116,5 @@ def _incident(alert: Alert, ending: Ending) -> Message:
         "ended": None if alert.ended is None else alert.ended / 1e6,
         "when": words.when(alert, ending.clock),
         "score": words.severity(alert),
-        "explanation": words.explanation(alert),
+        "explanation": words.explanation(alert, names),
     }

@@ -9,6 +9,7 @@ import numpy as np
 
 from rkhm_stream.monitor.verdicts import Alert, Status, Verdicts
 from rkhm_stream.outputs.peaks import Peaks, stacked
+from rkhm_stream.outputs.wording import ShortNames
 from rkhm_stream.readings import Floats, Times
 
 TRACES = ("value", "expected", "low", "high")
@@ -29,11 +30,18 @@ class Recording:
     def __init__(self, open_alerts: Iterable[Alert]) -> None:
         self.variables: dict[str, int] = {}
         self.score = Peaks()
+        self._names = ShortNames(())
         self.blame = Peaks(highest_cells=True)
         self.close_ups = {alert.id: CloseUp(alert) for alert in open_alerts}
         self._times: Times = np.empty(0, np.int64)
         self._scores: Floats = np.empty(0)
         self._traces: Floats = np.empty((0, 0))
+
+    @property
+    def names(self) -> ShortNames:
+        if len(self._names) != len(self.variables):
+            self._names = ShortNames(self.variables)
+        return self._names
 
     def add(self, verdicts: Verdicts, score_points: int, blame_points: int) -> list[CloseUp]:
         """Record a batch, and hand over the close-ups that it completes."""

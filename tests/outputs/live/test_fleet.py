@@ -133,3 +133,11 @@ def test_readers_never_trip_over_a_consumer_that_adds_variables_and_drops_system
         for message in map(api.system_message, fleet.views()):
             assert len(message["c_inv"] or message["variables"]) == len(message["variables"])
     assert scrape(fleet, "rkhm_readings_total", "system") == {"pump": 1000}
+
+
+def test_only_the_last_resolved_alerts_are_kept_and_each_once():
+    fleet = Fleet()
+    for start in (*range(30), 29):  # the last is read again, as after a restore
+        feed(fleet, alerts=(made_up.alert(start), made_up.alert(start, start + 1)))
+    kept = [alert.id for alert in fleet.view("pump").alerts.recent]
+    assert kept == [f"alert-{start}" for start in range(20, 30)]

@@ -28,6 +28,8 @@ def monitor_after(verdicts, **changes):
         "skipped": {"late": 2},
         "open_alerts": (),
         "silent_variables": (),
+        "counters": (),
+        "laws": list,
         "error_matrix": lambda: ErrorMatrix(names, matrix),
         "relations": lambda: Relations(names, matrix / 10, -matrix / 100),
     }

@@ -1,12 +1,14 @@
 import gzip
 import re
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.outputs.made_up import alert, reported, verdicts
+from rkhm_stream.monitor.verdicts import Culprit, ErrorMatrix
+from tests.outputs.made_up import HOST, alert, law, reported, verdicts
 from tests.replay.logs import interleaved, pump, replay, save_csv, save_lines
 
 NAMES = ["</script><script>throw 1</script>", "\"'<img src=x>&amp;$data", "two\nlines", "=1+1"]
@@ -35,7 +37,7 @@ def test_the_report_shows_the_incident_its_band_the_blame_and_the_relations(tmp_
     expect(incident.locator("figcaption").first).to_have_text("flow")
     expect(incident.locator(".matrix td")).to_have_count(9)
     assert re.search(r"seen 3\d.*\nexpected 3\d.* to 3\d", hovered(page, 2, 0.1))
-    scores = [hovered(page, 1, across, down=1 / 6) for across in (0.4, 0.5)]
+    scores = [hovered(page, 1, across, down=0.1) for across in (0.4, 0.5)]
     calm, faulty = (float(re.fullmatch(r"flow\n.*\nscore about (.*)", s)[1]) for s in scores)
     assert calm < 1 < faulty
     expect(page.get_by_text("flow and pressure move together")).to_be_visible()
@@ -79,6 +81,47 @@ def test_a_broken_relation_is_told_apart_and_listed_behind_anomalies(tmp_path, v
     expect(page.locator(".key").first).to_contain_text("broken relation")
     page.get_by_text("no longer moves").click()
     expect(page.get_by_text("what changed is how they move together")).to_be_visible()
+
+
+@pytest.mark.parametrize("width", [380, 1280])
+def test_a_host_s_names_are_short_and_whole_and_its_numbers_have_units(tmp_path, visit, width):
+    blame = np.full((99, 4), 0.1)
+    blame[30:40, [0, 2]] = 5
+    culprit = Culprit(HOST[0], 5, 5.708e8, 3e8, 2.8e8, 3.2e8)
+    facts = {"variables": (culprit,), "errors": ErrorMatrix(tuple(HOST), np.eye(4))}
+    values = np.full((99, 4), 5.708e8)
+    batch = verdicts(values, HOST, variable_score=blame, low=values - 2e7, high=values + 2e7)
+    batch = replace(batch, alerts=(alert(30, **facts), alert(30, 40, **facts)))
+    laws = [law(HOST[0], (HOST[1],), size=1e6)]
+    page = visit(reported(tmp_path / "report.html", [batch], laws).as_uri(), width)
+
+    short = [name.removeprefix("node_").replace(",job=node", "") for name in HOST]
+    short[0] = "memory_Active_bytes"
+    expect(page.get_by_text("2 of 4 variables scored above 1")).to_be_visible()
+    expect(page.locator(".matrix tbody th span")).to_have_text(short)
+    rows = [hovered(page, 1, 0.35, down).splitlines()[0] for down in (0.4, 0.9)]
+    assert rows == [short[0], short[2]]
+    expect(page.locator("figcaption span").first).to_have_attribute("title", HOST[0])
+    assert hovered(page, 2, 0.5).endswith("seen 571 MB\nexpected 551 to 591 MB")
+    expect(page.locator("figcaption").last).to_contain_text(f"{short[0]} follows {short[1]}")
+    seen, implied = re.search(r"seen (.*) MB\nexpected (.*) MB", hovered(page, 3, 0.5)).groups()
+    assert (float(seen), float(implied)) == pytest.approx((35, 34), abs=0.2)
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_a_system_that_was_never_off_has_no_heat_map(tmp_path, visit):
+    page = visit(reported(tmp_path / "report.html", [verdicts(np.ones((99, 2)))]).as_uri())
+    expect(page.get_by_text("No variable ever scored above 1")).to_be_visible()
+    expect(page.locator("canvas")).to_have_count(1)
+
+
+def test_a_planted_law_is_told_and_plotted(tmp_path, report_of):
+    speed, valve, noise = np.random.default_rng(0).normal(size=(3, 2500))
+    flow = speed * valve + 0.03 * noise
+    rows = [{"speed": s, "valve": v, "flow": f} for s, v, f in zip(speed, valve, flow, strict=True)]
+    page = report_of(save_csv(tmp_path / "log.csv", rows))
+    words = re.compile("flow follows (speed and valve|valve and speed)")
+    expect(page.locator("figure", has_text=words).locator("canvas")).to_be_visible()
 
 
 def test_names_stay_text(tmp_path, report_of):

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -8,7 +10,7 @@ from rkhm_stream.outputs.live.http import serve
 from rkhm_stream.readings import SECOND, Readings
 from rkhm_stream.settings import Settings
 from tests.outputs import made_up
-from tests.outputs.live.watching import monitor_after
+from tests.outputs.live.watching import feed, monitor_after
 from tests.replay.logs import pump
 
 VARIABLES = ("flow", "pressure", "room")
@@ -40,9 +42,9 @@ def test_the_worst_system_comes_first_with_its_alert_and_its_culprit(service, vi
     page = visit(service.url)
     expect(page.locator("nav b")).to_have_text(["c-broken", "b-calm", "a-new"])
     expect(page.locator("nav .badge")).to_have_text(["Anomaly", "OK", "Warming up"])
-    expect(page.locator(".open")).to_contain_text("flow is")
+    expect(page.locator(".open").first).to_contain_text("flow is")
     expect(page.locator("tr.off th").first).to_have_text("flow")
-    expect(page.locator("canvas")).to_be_visible()
+    expect(page.locator("canvas").first).to_be_visible()
     page.get_by_text("Error matrix").click()
     expect(page.locator("details .matrix td")).to_have_count(9)
     page.get_by_role("link", name="b-calm").click()
@@ -96,3 +98,52 @@ def test_a_phone_can_search_a_fleet_and_list_38_variables(service, visit):
     page.get_by_role("button", name="Show all 38").click()
     expect(page.locator(".variables tbody tr")).to_have_count(38)
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+def test_a_calm_system_is_found_among_thousands_by_its_name_and_a_bad_one_by_its_alert(
+    service, visit
+):
+    for number in range(1, 3001):
+        calm = made_up.verdicts([[3, 4]], system=f"pump-{number}", score=np.array([number / 4000]))
+        service.fleet.record(monitor_after(calm), calm)
+    service.fleet.record_alert(made_up.alert(system="pump-77", variable="vibration"))
+    page = visit(service.url)
+    search = page.get_by_role("searchbox")
+    search.fill("pump-1")
+    expect(page.get_by_text("1,111 of 3,000 systems")).to_be_visible()
+    search.press("Enter")
+    expect(page.locator("h2")).to_have_text("pump-1OK")
+    search.fill("vibration PUMP")
+    expect(page.locator("nav b")).to_have_text(["pump-77"])
+
+
+def test_recent_alerts_include_resolved_ones_of_every_system(service, visit):
+    relation = made_up.alert(-30 * 86_400, kind="relation", summary="flow left speed")
+    several = [made_up.alert(n, variable=f"sensor{n}", score=2.0 + n) for n in range(4)]
+    feed(service.fleet, alerts=(relation, *several))
+    over = [made_up.alert(10, end, system="fan", variable="rpm") for end in (None, 100)]
+    feed(service.fleet, system="fan", alerts=tuple(over))
+    page = visit(service.url)
+    expect(page.locator(".open p")).to_contain_text(["sensor3", "sensor2", "sensor1"])
+    page.get_by_text("2 more are open").click()
+    expect(page.locator(".open").last).to_contain_text("Broken relation since 2024-04-01")
+    latest = page.locator(".recent li").first
+    expect(latest).to_contain_text(re.compile("fan: rpm is.*Resolved.*12:00:10, for 1 min 30 s"))
+    latest.get_by_role("link").click()
+    expect(page.locator("h2")).to_have_text("fanOK")
+    expect(page.locator(".recent li")).to_have_count(1)
+
+
+def test_a_host_s_variables_have_short_names_and_units_and_its_laws_have_plots(service, visit):
+    values = np.array([[5.708e8, 1234, 0, 0]])
+    batch = made_up.verdicts(values, made_up.HOST, low=values * 0.5, high=values * 1.5)
+    laws = [made_up.law(made_up.HOST[0], (made_up.HOST[1],))]
+    monitor = monitor_after(batch, counters=made_up.HOST[1:], laws=lambda: laws)
+    service.fleet.record(monitor, batch)
+    service.fleet.heartbeat(idle=True)
+    page = visit(service.url)
+    rows = page.locator(".variables tbody tr")
+    expect(rows.nth(0)).to_contain_text("memory_Active_bytes571 MB285 to 856 MB")
+    expect(rows.nth(1)).to_contain_text("disk_discards_total{device=vda}1.2k/s")
+    figure = page.locator("figure", has_text="memory_Active_bytes follows disk_discards_total")
+    expect(figure.locator("canvas")).to_be_visible()
