@@ -11,6 +11,7 @@ import msgspec
 
 from rkhm_stream.formats.chunks import Chunk, ChunkBuilder
 from rkhm_stream.formats.clocks.habits import Row, Values
+from rkhm_stream.formats.clocks.means import Means
 from rkhm_stream.formats.clocks.scans import Clock
 from rkhm_stream.formats.limits import MAX_VARIABLES, some
 from rkhm_stream.formats.points import Kind
@@ -32,18 +33,24 @@ class Assembler:
 
     def declare(self, system: str, name: str, kind: Kind) -> None:
         """Call it before a variable's first value. A later declaration changes nothing."""
-        habits = self._clock(system).habits
-        if len(habits.totals) >= 2 * MAX_VARIABLES:  # the rest have long expired
-            habits.totals = dict([*habits.totals.items()][-MAX_VARIABLES:]) | {
-                known: total for known, total in habits.totals.items() if known in habits.tags
-            }
-        if name not in habits.tags:
-            habits.totals.setdefault(name, kind == "counter")
+        clock = self._clock(system)
+        kinds, tags = clock.habits.kinds, clock.habits.tags
+        if len(kinds) >= 3 * MAX_VARIABLES:  # most have long expired
+            for old in [known for known in kinds if known not in tags][:MAX_VARIABLES]:
+                del kinds[old]
+                if clock.means:
+                    clock.means.last.pop(old, None)
+        if name not in tags and kinds.setdefault(name, kind) == "sum":
+            clock.means = clock.means or Means()
+            clock.means.follow(name)
 
     def add(self, system: str, time: int, values: Values, align: bool = True) -> None:
+        clock = self._clock(system)
+        if clock.means:
+            clock.means.replace_sums(time, values)
         out: list[Row] = []
         if align and self.aligns:
-            self._clock(system).add(time, values, out)
+            clock.add(time, values, out)
         else:
             out.append((time, values))
         self._emit(system, out)
@@ -114,8 +121,8 @@ class Assembler:
 
     def _typed(self, batch: Readings) -> Readings:
         clock = self._clocks.get(batch.system)
-        if clock is None or not (totals := clock.habits.totals):
+        if clock is None or not (kinds := clock.habits.kinds):
             return batch
-        declared = totals.keys() & batch.variables
-        counters = frozenset(name for name in declared if totals[name])
+        declared = kinds.keys() & batch.variables
+        counters = frozenset(name for name in declared if kinds[name] == "counter")
         return replace(batch, counters=counters, gauges=frozenset(declared - counters))

@@ -8,9 +8,10 @@ from typing import Any
 import msgspec
 
 from rkhm_stream.formats.collectd import collectd_point, is_value_list
+from rkhm_stream.formats.envelopes import opened
 from rkhm_stream.formats.json_metrics import adapter_point, query_points, telegraf_point
 from rkhm_stream.formats.json_readings import reading_point
-from rkhm_stream.formats.limits import MAX_NESTING, RejectedRecord, quoted
+from rkhm_stream.formats.limits import MAX_NESTING, RejectedRecord, quoted, too_deep
 from rkhm_stream.formats.points import Point, PointMaker
 
 
@@ -39,9 +40,9 @@ class JsonRecords:
             else:
                 if reading.values:
                     return [self._maker.point(reading.system or key, reading.time, reading.values)]
-        return self._points(_parsed(data), key)
+        return self.points(_parsed(data), key)
 
-    def _points(self, document: Any, key: str) -> list[Point]:
+    def points(self, document: Any, key: str) -> list[Point]:
         """Return the points of a parsed record, which may be a batch of records."""
         _check_nesting(document)
         if isinstance(document, dict) and _is_batch(document.get("metrics")):
@@ -56,6 +57,19 @@ class JsonRecords:
             raise RejectedRecord("malformed", f"{quoted(record)} is not a JSON object")
         if isinstance(record.get("fields"), dict) and isinstance(record.get("name"), str):
             return [telegraf_point(record, key, self._maker)]
+        if "resourceMetrics" in record or "resource_metrics" in record:
+            from rkhm_stream.formats.otlp import json_points  # protobuf is slow to import
+
+            return json_points(record, key, self._maker)
+        if (content := opened(record)) is not None:
+            if content.row is None:
+                return []
+            key = "" if content.is_change or is_structured(key) else key
+            points = self._of_object(content.row, key)
+            if content.time is None or (points[:1] and points[0].time is not None):
+                return points
+            time = self._maker.time(content.time, "")
+            return [point._replace(time=time) for point in points]
         if is_value_list(record):
             return [collectd_point(record, key, self._maker)]
         if "labels" in record and "value" in record:
@@ -68,8 +82,9 @@ class JsonRecords:
         return [reading_point(record, key, self._maker)]
 
 
-def _too_deep() -> RejectedRecord:
-    return RejectedRecord("too_deep", f"the JSON is nested over {MAX_NESTING} levels deep")
+def is_structured(key: str) -> bool:
+    """Say whether a record's key is a table's primary key, as Kafka Connect spells one."""
+    return key.startswith(("{", "Struct{", "\0"))
 
 
 def as_text(data: bytes | str) -> str:
@@ -87,7 +102,7 @@ def _parsed(data: bytes | str) -> Any:
             text = as_text(data)
         return _parsed_leniently(text)
     except RecursionError:
-        raise _too_deep() from None
+        raise too_deep() from None
 
 
 def _parsed_leniently(text: str) -> Any:
@@ -117,4 +132,4 @@ def _check_nesting(document: Any) -> None:
         level = [item for items in members for item in items if type(item) in (dict, list)]
         if not level:
             return
-    raise _too_deep()
+    raise too_deep()

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Literal, get_args
 
 MAX_RECORD_BYTES = 4 * 2**20  # four times what a Kafka broker takes by default
-MAX_NESTING = 32  # the deepest known format, a range query, has 6 levels
+MAX_NESTING = 32  # the deepest known format, OTLP as JSON, has 14 levels
 MAX_NAME_LENGTH = 1024  # a container's series with all its labels has some 600 characters
 MAX_VARIABLES = 1000  # of one system: a model's size grows with the square of this
 MAX_FIELDS = 10_000  # of one object or line, text and ignored ones included
@@ -73,6 +73,10 @@ def check_fields(count: int) -> None:
     """Refuse early, before names are built for every field."""
     if count > MAX_FIELDS:
         raise RejectedRecord("too_many_variables", f"the record has over {MAX_FIELDS:,} fields")
+
+
+def too_deep() -> RejectedRecord:
+    return RejectedRecord("too_deep", f"the record is nested over {MAX_NESTING} levels deep")
 
 
 def not_a_number(name: str, value: object) -> RejectedRecord:

@@ -24,7 +24,9 @@ from rkhm_stream.settings.input import InputSettings, listed
 CACHED_NAME_SETS = 2048  # names repeat in every record, so they are checked once
 CACHED_CHARACTERS = 8192  # and only sets this small are kept, which bounds the cache
 
-Kind = Literal["counter", "gauge"]  # a running total, or not one
+# A "counter" is a running total, and a "delta" holds only for the time since the last report. A
+# "sum" is the running total of what `x.count` counts, and is watched as the recent `x.mean`.
+Kind = Literal["counter", "gauge", "delta", "sum"]
 
 
 class Point(NamedTuple):
@@ -71,12 +73,14 @@ class PointMaker:
             values = [values[index] for index in kept]
         if self.missing.numbers:
             values = [math.nan if value in self.missing.numbers else value for value in values]
-        if time is None:
-            return Point(system, None, names, values, is_part)
-        moment = self.times.read(time, self._last_time(system))
+        moment = None if time is None else self.time(time, system)
+        return Point(system, moment, names, values, is_part)
+
+    def time(self, spelled: object, system: str) -> int:
+        moment = self.times.read(spelled, self._last_time(system))
         if self._grid:
             moment = clamped((moment + self._grid // 2) // self._grid * self._grid)
-        return Point(system, moment, names, values, is_part)
+        return moment
 
     def tagged(
         self,
@@ -93,7 +97,17 @@ class PointMaker:
             chosen = self.given_system_keys(tags)
         system = "/".join(tags[tag] for tag in chosen) or key
         others = {tag: value for tag, value in tags.items() if tag not in chosen}
-        suffix = series_name("", others)
+        return self.part(system, others, time, fields, kinds)
+
+    def part(
+        self,
+        system: str,
+        tags: Mapping[str, str],
+        time: object,
+        fields: Mapping[str, float],
+        kinds: Mapping[str, Kind] | None = None,
+    ) -> Point:
+        suffix = series_name("", tags)
         if len(suffix) > MAX_NAME_LENGTH:
             check_name(suffix)
         named = {name + suffix: value for name, value in fields.items()}

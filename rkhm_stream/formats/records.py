@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from rkhm_stream.formats.assembly import Assembler
 from rkhm_stream.formats.joining import Joiner
-from rkhm_stream.formats.json_records import JsonRecords, as_text
+from rkhm_stream.formats.json_records import JsonRecords, as_text, is_structured
 from rkhm_stream.formats.limits import (
     MAX_RECORD_BYTES,
     REASONS,
@@ -17,11 +18,12 @@ from rkhm_stream.formats.limits import (
 from rkhm_stream.formats.line_protocol import line_points
 from rkhm_stream.formats.names import Ignored
 from rkhm_stream.formats.points import Point, PointMaker
+from rkhm_stream.formats.registry import FRAME_BYTES, Registry, RegistryUnavailable
 from rkhm_stream.formats.times import clamped
 from rkhm_stream.readings import Readings
 from rkhm_stream.settings.input import InputSettings, listed
 
-__all__ = ["REASONS", "RecordDecoder", "RejectedRecord"]
+__all__ = ["REASONS", "RecordDecoder", "RegistryUnavailable", "RejectedRecord"]
 
 _JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*+(?:[{\[]|null\s*$)")
 
@@ -43,6 +45,11 @@ class RecordDecoder:
         self._joiner = Joiner(self._assembler, admit)
         self._maker = PointMaker(settings, Ignored(listed(settings.ignore)), self._joiner.last_time)
         self._json = JsonRecords(self._maker)
+        self._framed = None
+        if settings.schema_registry:
+            from rkhm_stream.formats.avro import FramedRecords
+
+            self._framed = FramedRecords(Registry(settings))
 
     @property
     def has_open_readings(self) -> bool:
@@ -58,14 +65,16 @@ class RecordDecoder:
         """Take one record, or raise RejectedRecord.
 
         A record that cannot be parsed adds nothing. One that is refused for some of its systems
-        or variables still adds the others.
+        or variables still adds the others. RegistryUnavailable is raised before anything changes.
         """
         self.join(self.parse(key, value), timestamp_ms)
 
     def parse(self, key: bytes | None, value: bytes | None) -> list[Point]:
         """The first half of `add`. It changes no state, so a caller may sort records by time."""
         name = key.decode(errors="backslashreplace") if key else ""
-        points = self._points(value, name)
+        if value is None and is_structured(name):  # the tombstone that follows a delete
+            return []
+        points = self._points(value, name, key or b"")
         if len(points) > 1 and points[0].is_part:  # a batch may go series by series
             points.sort(key=lambda point: point.time or 0)
         return points
@@ -113,13 +122,19 @@ class RecordDecoder:
         self._joiner.restore(tree.get("systems", []))
         self._assembler.restore(tree.get("clocks"))
 
-    def _points(self, value: bytes | None, key: str) -> list[Point]:
+    def _points(self, value: bytes | None, key: str, raw_key: bytes) -> list[Point]:
         if not value or value.isspace():
             raise RejectedRecord("empty", "the record has no value")
         if len(value) > MAX_RECORD_BYTES:
             raise RejectedRecord(
                 "too_large", f"the record has {len(value):,} bytes, over {MAX_RECORD_BYTES:,}"
             )
+        if value[0] == 0 and len(value) >= FRAME_BYTES:
+            return self._framed_points(value, key, raw_key)
+        if is_protobuf(value):
+            from rkhm_stream.formats.otlp import protobuf_points  # slow to import
+
+            return protobuf_points(value, key, self._maker)
         if self._format != "influx" and (
             value.startswith(b"{") or self._format in ("json", "jsonl") or _JSON_START.match(value)
         ):
@@ -128,6 +143,26 @@ class RecordDecoder:
         if not points:
             raise RejectedRecord("empty", "the record holds only comments")
         return points
+
+    def _framed_points(self, value: bytes, key: str, raw_key: bytes) -> list[Point]:
+        framed, body = self._framed, value[FRAME_BYTES:]
+        if framed is None and not body.startswith(b'{"'):
+            raise RejectedRecord(
+                "malformed", "the record looks like Avro. To read it, set input.schema_registry"
+            )
+        if is_structured(key):
+            key = ""
+            with suppress(RejectedRecord):
+                if framed and raw_key[0] == 0 and isinstance(name := framed.read(raw_key), str):
+                    key = name
+        if framed is None or framed.is_json(value):
+            return self._json.parse(body, key)
+        return self._json.points(framed.read(value), key)
+
+
+def is_protobuf(data: bytes) -> bool:
+    """OTLP opens with the tag of field 1, and holds that of field 2, which no text does."""
+    return data[:1] == b"\n" and b"\x12" in data
 
 
 def _record_time(timestamp_ms: int | None) -> int:

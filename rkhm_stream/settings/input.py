@@ -31,6 +31,10 @@ class InputSettings(Section, frozen=True):
     join_seconds: Annotated[float, Meta(ge=0, le=86_400)] = 0.0
     common_step: bool = True
     booleans: bool = True
+    schema_registry: str | None = None
+    schema_registry_user: str | None = None
+    schema_registry_password: str | None = None
+    schema_registry_ca_file: str | None = None
 
     def __post_init__(self) -> None:
         if self.timezone is not None:

@@ -6,7 +6,11 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from rkhm_stream.formats.logs import Log
+from rkhm_stream.formats.records import RecordDecoder
+from rkhm_stream.monitor.system import SystemMonitor
+from rkhm_stream.outputs.messages import alert_message
 from rkhm_stream.readings import SECOND, iso_time
+from rkhm_stream.settings import Settings
 from rkhm_stream.settings.input import InputSettings
 
 START = datetime(2024, 5, 13, 8, tzinfo=UTC)
@@ -138,3 +142,32 @@ def read(*paths, ignore=(), **settings):
         }
         rows += [placed[place] for place in range(len(chunk))]
     return rows, "\n".join(log.notes)
+
+
+def encoded(record):
+    if isinstance(record, dict | list):
+        record = json.dumps(record)
+    return record.encode() if isinstance(record, str) else record
+
+
+def taken(decoder):
+    return [row for batch in decoder.take() for row in rows_of(batch)]
+
+
+def decode(*records, key=None, **options):
+    decoder = RecordDecoder(InputSettings(**options))
+    for record in records:
+        decoder.add(key, encoded(record), 1_714_564_800_000)
+    decoder.finish()
+    return taken(decoder)
+
+
+def culprits(records, since, **options):
+    """Return the most blamed variable of each alert that the records raise from `since` on."""
+    decoder = RecordDecoder(InputSettings(**options))
+    for record in records:
+        decoder.add(None, record, 0)
+    [batch] = decoder.take()
+    alerts = SystemMonitor(batch.system, Settings()).process(batch).alerts
+    messages = [alert_message(alert) for alert in alerts if alert.started >= since]
+    return [message["variables"][0]["name"] for message in messages]

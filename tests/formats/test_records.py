@@ -11,27 +11,9 @@ from rkhm_stream.formats.logs import Log
 from rkhm_stream.formats.records import REASONS, RecordDecoder, RejectedRecord
 from rkhm_stream.settings.input import InputSettings
 from tests.formats import samples
-from tests.formats.samples import by_system, expected, plant, rows_of
+from tests.formats.samples import by_system, decode, encoded, expected, plant, taken
 
 NOON = "2024-05-01T12:00:00Z"
-
-
-def encoded(record):
-    if isinstance(record, dict | list):
-        record = json.dumps(record)
-    return record.encode() if isinstance(record, str) else record
-
-
-def taken(decoder):
-    return [row for batch in decoder.take() for row in rows_of(batch)]
-
-
-def decode(*records, key=None, **options):
-    decoder = RecordDecoder(InputSettings(**options))
-    for record in records:
-        decoder.add(key, encoded(record), 1_714_564_800_000)
-    decoder.finish()
-    return taken(decoder)
 
 
 @pytest.mark.parametrize("write", samples.RECORD_FORMATS)

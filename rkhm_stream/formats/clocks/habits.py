@@ -8,6 +8,7 @@ from typing import NamedTuple
 import msgspec
 
 from rkhm_stream.formats.limits import MAX_VARIABLES
+from rkhm_stream.formats.points import Kind
 
 Values = dict[str, float]
 Row = tuple[int, Values]  # what a system reported at one time
@@ -18,6 +19,7 @@ REPORTS_PER_MISS = 3  # a tag that misses under a quarter of the readings only h
 FEW_REPORTS = 3  # with no more, a single silence is all that there is to go by
 YOUNG_REPORTS = 8
 SILENCE_MEMORY = 50  # in its own lengths: a quiet weekend is remembered for months
+RISES_PER_RESET = 8  # a total falls only to start again
 COUNT_MEMORY = 2**16  # readings
 
 
@@ -38,7 +40,7 @@ class Tag(msgspec.Struct, array_like=True):
     rise: float = 0.0  # the last one
     uneven_rises: int = 0
     falls: int = 0
-    declared_total: bool | None = None
+    kind: Kind | None = None  # as its source or its name declares
 
     def report(self, time: int, value: float, reading: int) -> None:
         if reading > self.reading + 1 and time > self.time:
@@ -64,7 +66,7 @@ class Tag(msgspec.Struct, array_like=True):
         return self.silences[0 if self.reports <= YOUNG_REPORTS else -1]
 
     def holds(self, time: int, reading: int) -> bool:
-        if self._may_be_total():  # held, it would grow by nothing and then by a leap
+        if not self._is_level():
             return False
         if not self.pauses:
             return 0 <= time - self.time < self.interval
@@ -74,10 +76,11 @@ class Tag(msgspec.Struct, array_like=True):
             and 0 <= time - self.time <= HOLD_FACTOR * silence.duration
         )
 
-    def _may_be_total(self) -> bool:
-        if self.declared_total is not None:
-            return self.declared_total
-        return self.uneven_rises > 1 + 8 * self.falls  # a total falls only to start again
+    def _is_level(self) -> bool:
+        """A running total is none. If held, it would grow by nothing and then by a leap."""
+        if self.kind is not None:
+            return self.kind == "gauge"
+        return self.uneven_rises <= 1 + RISES_PER_RESET * self.falls
 
     def _note(self, silence: Silence) -> None:
         kept = [s for s in self.silences if silence.end - s.end <= SILENCE_MEMORY * s.duration]
@@ -91,7 +94,7 @@ class Habits(msgspec.Struct):
     """Takes a system's reports, and makes its readings of those and of the values that hold."""
 
     tags: dict[str, Tag] = {}
-    totals: dict[str, bool] = {}  # whether a tag is a running total, where its source says
+    kinds: dict[str, Kind] = {}  # as sources declare them
     count: int = 0  # readings made
     held: set[str] = set()  # the tags that have ever been held
     plain: Row | None = None  # the last reading, if it held nothing
@@ -106,8 +109,8 @@ class Habits(msgspec.Struct):
             if len(self.tags) >= MAX_VARIABLES:
                 self.held.discard(oldest := min(self.tags, key=lambda n: self.tags[n].reading))
                 del self.tags[oldest]
-            total = self.totals.get(name, name.partition("{")[0].endswith("_total") or None)
-            self.tags[name] = Tag(value, time, self.count, declared_total=total)
+            named: Kind | None = "counter" if name.partition("{")[0].endswith("_total") else None
+            self.tags[name] = Tag(value, time, self.count, kind=self.kinds.get(name, named))
 
     def reading(self, time: int) -> Values:
         """Return what was reported since the last reading, and what still holds at `time`."""

@@ -10,6 +10,7 @@ import msgspec
 
 from rkhm_stream.formats.clocks.grid import Grid, report_times
 from rkhm_stream.formats.clocks.habits import Habits, Row, Values
+from rkhm_stream.formats.clocks.means import Means
 from rkhm_stream.formats.times import FARTHEST
 from rkhm_stream.readings import SECOND
 
@@ -42,6 +43,7 @@ class Clock(msgspec.Struct):
     trial_reports: dict[str, int] = {}
     cleared: int = -FARTHEST  # the end of the last trial that found no own clocks
     grid: Grid | None = None
+    means: Means | None = None
 
     def add(self, time: int, values: Values, out: list[Row]) -> None:
         """Take a row, and append to `out` the readings that it completes."""

@@ -10,11 +10,13 @@ from itertools import islice
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.chunks import Chunk
 from rkhm_stream.formats.files import documents
+from rkhm_stream.formats.files.binary_records import LENGTH_BYTES
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.parts import Parts
 from rkhm_stream.formats.files.record_files import RecordFile
 from rkhm_stream.formats.files.sources import Source
 from rkhm_stream.formats.line_protocol import is_line_protocol
+from rkhm_stream.formats.records import is_protobuf
 from rkhm_stream.formats.tables.delimited import delimited_cells
 from rkhm_stream.formats.tables.parquet import parquet_cells
 from rkhm_stream.formats.tables.table import Table
@@ -23,7 +25,12 @@ from rkhm_stream.formats.tables.workbook import workbook_cells
 SAMPLE_CHARACTERS = 2**16
 SAMPLE_LINES = 20
 
-_MAGIC = {b"PAR1": "parquet", b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xlsx"}
+_MAGIC = {
+    b"Obj\x01": "Avro",
+    b"PAR1": "parquet",
+    b"PK\x03\x04": "xlsx",
+    b"\xd0\xcf\x11\xe0": "xlsx",
+}
 _CELL_READERS = {"csv": delimited_cells, "parquet": parquet_cells, "xlsx": workbook_cells}
 _JSON_START = re.compile(r'(\[\s*)*(\{\s*["}]|\{\s*$|\]\s*$)|\[$')
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
@@ -39,8 +46,10 @@ def read_file(source: Source, context: Context) -> Iterator[Chunk | Parts]:
 def _form(source: Source, context: Context) -> str:
     form: str = context.settings.format
     if form == "auto":
-        form = _MAGIC.get(source.start(4), form)
-    if form in ("parquet", "xlsx"):
+        start = source.start(SAMPLE_CHARACTERS)
+        is_otlp = is_protobuf(start[LENGTH_BYTES:] if start[:1] == b"\0" else start)
+        form = _MAGIC.get(start[:4], "OTLP" if is_otlp else form)
+    if form in ("parquet", "xlsx", "Avro", "OTLP"):
         return form
     sample = next(source.text(context, SAMPLE_CHARACTERS), "")[: 4 * SAMPLE_CHARACTERS]
     if not sample.strip():

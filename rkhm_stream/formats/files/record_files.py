@@ -1,9 +1,10 @@
-"""A file of records: JSON in any of its shapes, or line protocol."""
+"""A file of records: JSON in any of its shapes, line protocol, Avro or OTLP."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from rkhm_stream.errors import InputError
 from rkhm_stream.formats.assembly import Assembler
 from rkhm_stream.formats.chunks import Chunk
 from rkhm_stream.formats.files import documents
+from rkhm_stream.formats.files.binary_records import avro_records, otlp_records
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.notes import some
 from rkhm_stream.formats.files.parts import Parts
@@ -29,7 +31,7 @@ class RecordFile:
     """A bad record is skipped and counted, as on a topic. A file with no good one is an error."""
 
     def __init__(self, source: Source, context: Context, form: str) -> None:
-        """`form` is "line protocol", "JSON Lines" or "JSON"."""
+        """`form` is "line protocol", "JSON Lines", "JSON", "Avro" or "OTLP"."""
         self._source, self._context, self._form = source, context, form
         self._last_times: dict[str, int | None] = {}
         self._maker = PointMaker(context.settings, context.ignored, self._last_times.get)
@@ -68,20 +70,28 @@ class RecordFile:
             yield block
 
     def _points(self) -> Iterator[Point]:
-        text, name = self._source.text(self._context), self._source.name
-        records = (
-            documents.json_values(text, name) if self._form == "JSON" else documents.lines(text)
-        )
-        json = JsonRecords(self._maker)
+        records, parse = self._records()
         for line, record in records:
             try:
-                if self._form == "line protocol":
-                    points = line_points(record, "", self._maker)
-                else:
-                    points = json.parse(record.removesuffix(","), "")
-                yield from (self._with_time(point) for point in points if point.names)
+                yield from (self._with_time(point) for point in parse(record) if point.names)
             except RejectedRecord as refusal:
-                self._skip(refusal, f"{name}:{line}")
+                self._skip(refusal, f"{self._source.name}:{line}")
+
+    def _records(self) -> tuple[Iterator[tuple[int, Any]], Callable[[Any], list[Point]]]:
+        """Return the records, each with its line or number, and their parser."""
+        source, maker, json = self._source, self._maker, JsonRecords(self._maker)
+        if self._form == "Avro":
+            return avro_records(source), lambda record: json.points(record, "")
+        if self._form == "OTLP":
+            from rkhm_stream.formats.otlp import protobuf_points  # slow to import
+
+            return otlp_records(source), lambda record: protobuf_points(record, "", maker)
+        text = source.text(self._context)
+        if self._form == "line protocol":
+            return documents.lines(text), lambda record: line_points(record, "", maker)
+        is_lines = self._form == "JSON Lines"
+        records = documents.lines(text) if is_lines else documents.json_values(text, source.name)
+        return records, lambda record: json.parse(record.removesuffix(","), "")
 
     def _with_time(self, point: Point) -> Point:
         timed = point.time is not None
