@@ -112,11 +112,16 @@ def against_band(seen: Banded, shown: str | None = None, *, past: bool = False) 
         expected = amount(middle, min(miss, abs(middle)) / 10, name, rate)
     else:
         expected = band(low, high, name, rate)
-    number = amount(value, max(width, miss / 10), name, rate)
+    number = amount(value, resolution_beside(value, low, high), name, rate)
     # Without the remark, a value inside its band, as rounded, would read as a false alarm.
     inside = miss <= 0 or number in (amount(end, width, name, rate) for end in (low, high))
     remark = f", but its pattern {verb} unusual" if inside else ""
     return f"{shown or name} {verb} {number}, expected {expected}{remark}"
+
+
+def resolution_beside(value: float, low: float, high: float) -> float:
+    """Return how finely to write a value: the further from its band, the less digits matter."""
+    return max(high - low, (low - value) / 10, (value - high) / 10)
 
 
 def joined(names: Sequence[str]) -> str:

@@ -44,7 +44,7 @@ def groups(relations: Relations) -> list[Group]:
             if abs(row[leader]) >= WORTH_TELLING:
                 lag = int(relations.lag[follower, leader])
                 found.append(_group(leader, [follower], strength[follower, leader, None], lag))
-    return sorted(found, key=lambda group: -group.strength * len(group.members))
+    return sorted(found, key=lambda group: -(group.strength**2) * len(group.members))
 
 
 def _simultaneous(strength: Floats) -> list[Group]:

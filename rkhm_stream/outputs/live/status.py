@@ -14,7 +14,7 @@ from rkhm_stream.outputs.live.fleet import Fleet
 from rkhm_stream.outputs.live.view import COLUMNS, SystemView, columns_for
 from rkhm_stream.outputs.messages import Message
 from rkhm_stream.outputs.wording import Clock, ShortNames
-from rkhm_stream.phrases import HAIRLINE, amount, band
+from rkhm_stream.phrases import HAIRLINE, amount, band, resolution_beside
 
 RECENT_ALERTS = 100  # of all systems together
 UNKNOWN = "\N{EN DASH}"
@@ -87,21 +87,25 @@ def _variables(view: SystemView, names: ShortNames) -> list[Message]:
     if last:
         table = columns_for(variables, last.variables, last.known)
     blamed = {culprit.name for alert in view.alerts.worst_first for culprit in alert.variables}
-    rows = []
+    ranked = []
     for name, column in zip(variables, table.T.tolist(), strict=True):
-        silent, rate = name in view.silent, name in view.counters
+        silent = name in view.silent
         facts = dict(zip(COLUMNS, [math.nan] * len(column) if silent else column, strict=True))
         value, low, high, score = (facts[key] for key in ("value", "low", "high", "variable_score"))
-        moves = high - low > HAIRLINE * max(abs(value), HAIRLINE)
-        rank = score if score > 1 else 1 if silent or name in blamed else 0 if moves else -1
-        row = {
-            "name": names[name],
-            "fullName": name,
-            "silent": silent,
-            "value": amount(value, high - low, name, rate) if math.isfinite(value) else UNKNOWN,
-            "band": band(low, high, name, rate) if math.isfinite(high - low) else UNKNOWN,
-            "place": (value - low) / (high - low) if moves else None,
-            "score": score,
-        }
-        rows.append((rank, row))
-    return [row for _, row in sorted(rows, key=lambda ranked: -ranked[0])]
+        constant = low <= value <= high and high - low <= HAIRLINE * max(abs(value), HAIRLINE)
+        rank = score if score > 1 else 1 if silent or name in blamed else -1 if constant else 0
+        row = {"name": names[name], "fullName": name, "silent": silent, "score": score}
+        if constant:  # its band is as narrow as rounding, which is no reason to show ten digits
+            low = high = value
+        ranked.append((rank, row | _numbers(value, low, high, name, name in view.counters)))
+    return [row for _, row in sorted(ranked, key=lambda pair: -pair[0])]
+
+
+def _numbers(value: float, low: float, high: float, name: str, rate: bool) -> Message:
+    """`place` runs from 0 at the band's low end to 1 at its high end."""
+    seen = amount(value, resolution_beside(value, low, high), name, rate)
+    return {
+        "value": seen if math.isfinite(value) else UNKNOWN,
+        "band": band(low, high, name, rate) if math.isfinite(high - low) else UNKNOWN,
+        "place": (value - low) / (high - low) if high > low else None,
+    }

@@ -3,6 +3,7 @@
 const COLOURS = {
   line: "#1f5fa8",
   expected: "#6b7684",
+  implied: "#f3c98b",
   band: "rgba(107, 118, 132, 0.18)",
   alert: "#c2372b",
   incident: "rgba(214, 69, 55, 0.16)",
@@ -43,7 +44,7 @@ function timeAxis(clock) {
       const text = step >= 60_000 ? time.slice(0, 5) : time + fraction;
       return i && clock.spell(splits[i - 1]).startsWith(day) ? text : `${text}\n${day}`;
     });
-  return { ...AXIS, size: 42, space: 85, values };
+  return { ...AXIS, size: 42, space: 72, values };
 }
 
 /** Draws in `holder`, follows its width, and lets go once it has left the page. */
@@ -178,7 +179,9 @@ function traceChart(holder, clock, times, trace, incidents) {
       {},
       edge,
       edge,
-      line(COLOURS.expected, { dash: [4, 3], points: { show: false } }),
+      trace.low
+        ? line(COLOURS.expected, { dash: [4, 3], points: { show: false } })
+        : line(COLOURS.implied, { width: 5, points: { show: false } }), // or a good fit hides it
       line(COLOURS.line, { width: 1.6, spanGaps: true }),
     ],
     bands: [{ series: [1, 2], fill: COLOURS.band }],

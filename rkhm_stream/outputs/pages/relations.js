@@ -10,7 +10,7 @@ function drawLaws(place, clock, laws) {
     element("figure", element("figcaption", sentence(law.sentence)), holders[i]),
   );
   const hint = "Each plot shows the latest readings of a variable, and what its drivers imply.";
-  const lines = key(["seen", "seen"], ["expected", "implied by its drivers"]);
+  const lines = key(["seen", "seen"], ["implied", "implied by its drivers"]);
   fill(place, card("Variables that follow others", hint, element("div.figures", figures), lines));
   laws.forEach(({ plot }, i) => plot && traceChart(holders[i], clock, plot.times, plot, []));
 }

@@ -135,8 +135,9 @@ def test_recent_alerts_include_resolved_ones_of_every_system(service, visit):
 
 
 def test_a_host_s_variables_have_short_names_and_units_and_its_laws_have_plots(service, visit):
-    values = np.array([[5.708e8, 1234, 0, 0]])
-    batch = made_up.verdicts(values, made_up.HOST, low=values * 0.5, high=values * 1.5)
+    values = np.array([[5.708e8, 25_276_444_672, 1234, 0]])
+    half = values * [0.5, 1e-9, 0.5, 0]
+    batch = made_up.verdicts(values, made_up.HOST, low=values - half, high=values + half)
     laws = [made_up.law(made_up.HOST[0], (made_up.HOST[1],))]
     monitor = monitor_after(batch, counters=made_up.HOST[1:], laws=lambda: laws)
     service.fleet.record(monitor, batch)
@@ -144,6 +145,7 @@ def test_a_host_s_variables_have_short_names_and_units_and_its_laws_have_plots(s
     page = visit(service.url)
     rows = page.locator(".variables tbody tr")
     expect(rows.nth(0)).to_contain_text("memory_Active_bytes571 MB285 to 856 MB")
-    expect(rows.nth(1)).to_contain_text("disk_discards_total{device=vda}1.2k/s")
+    expect(rows.nth(1)).to_contain_text("disk_discards_merged_total{device=vda}1.2k/s")
+    expect(rows.nth(2)).to_contain_text("25.3G/s25.3G/s")  # constants come last
     figure = page.locator("figure", has_text="memory_Active_bytes follows disk_discards_total")
     expect(figure.locator("canvas")).to_be_visible()
