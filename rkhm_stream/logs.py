@@ -43,6 +43,7 @@ def set_up_logging(settings: ServiceSettings, secrets: Sequence[str]) -> None:
     handler.setFormatter(LineFormatter(settings.log_format == "json", secrets))
     logging.basicConfig(level=settings.log_level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)
+    logging.getLogger("tornado.general").setLevel(logging.ERROR)  # it notes each bad request
     # kafka-python logs each retry as an error, and at its debug level its settings and packets.
     library = logging.getLogger("kafka")
     library.propagate = settings.log_level == "debug"

@@ -1,6 +1,11 @@
 import gzip
 import http.client
 import json
+import select
+import socket
+import threading
+import time
+from contextlib import ExitStack
 from urllib.parse import quote
 
 import numpy as np
@@ -8,6 +13,8 @@ import pytest
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.monitor.verdicts import Relations
+from rkhm_stream.outputs.live import http as routes
+from rkhm_stream.outputs.live import server as bounds
 from rkhm_stream.outputs.live.fleet import Fleet
 from rkhm_stream.outputs.live.http import serve
 from rkhm_stream.outputs.messages import verdict_message
@@ -104,3 +111,57 @@ def test_the_root_is_the_status_page(server):
 def test_a_port_in_use_is_a_clear_error(server):
     with pytest.raises(InputError, match=rf"127\.0\.0\.1:{server.port}.*--listen"):
         serve(Fleet(), "127.0.0.1", server.port)
+
+
+def connect(server, stack):
+    return stack.enter_context(socket.create_connection(("127.0.0.1", server.port), timeout=60))
+
+
+def hung_up(client):
+    try:
+        return client.recv(1) == b""
+    except ConnectionResetError:
+        return True
+
+
+def test_idle_clients_beyond_the_limit_are_pushed_out_while_scrapes_are_answered(server):
+    threads = threading.active_count()
+    with ExitStack() as stack:
+        clients = [connect(server, stack) for _ in range(bounds.MAX_CONNECTIONS + 50)]
+        assert ask(server, "/metrics")[0] == 200
+        assert all(map(hung_up, clients[:50]))
+        assert not select.select(clients[51:], [], [], 0)[0]
+        assert threading.active_count() <= threads + bounds.WORKERS
+
+
+def test_a_request_that_trickles_in_has_a_deadline_as_a_whole(monkeypatch):
+    monkeypatch.setattr(bounds, "REQUEST_SECONDS", 0.3)
+    with serve(Fleet(), "127.0.0.1", 0) as server, ExitStack() as stack:
+        client = connect(server, stack)
+        client.sendall(b"GET / HTTP/1.1\r\nX: ")
+        with pytest.raises(ConnectionError):
+            for _ in range(1000):
+                client.sendall(b"x")
+                time.sleep(0.02)
+
+
+def test_probes_are_answered_while_every_worker_is_busy_and_a_slow_answer_is_cut(monkeypatch):
+    monkeypatch.setattr(bounds, "CONNECTION_SECONDS", 2)
+    released = threading.Event()
+    monkeypatch.setattr(routes, "exposition", lambda _: released.wait() and b"")
+    with serve(Fleet(), "127.0.0.1", 0) as server, ExitStack() as stack:
+        stack.callback(released.set)
+        clients = [connect(server, stack) for _ in range(2 * bounds.WORKERS)]
+        for client in clients:
+            client.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
+        assert ask(server, "/-/healthy")[0] == 200
+        assert all(map(hung_up, clients))
+
+
+def test_a_name_in_raw_utf_8_is_found_and_only_reading_is_allowed(server):
+    feed(server.fleet, system="Kühler")
+    with ExitStack() as stack:
+        client = connect(server, stack)
+        client.sendall("GET /api/systems/Kühler HTTP/1.0\r\n\r\n".encode())
+        assert b" 200 " in client.recv(100)
+    assert ask(server, "/metrics", "POST")[0] == 501
