@@ -29,6 +29,7 @@ _decode_reading = msgspec.json.Decoder(_Reading).decode
 class JsonRecords:
     def __init__(self, maker: PointMaker) -> None:
         self._maker = maker
+        self.formats: set[str] = set()  # those met so far, by the names that users know
         self._usual_keys = maker.settings.time is None and maker.system_keys is None
 
     def parse(self, data: bytes | str, key: str) -> list[Point]:
@@ -39,6 +40,7 @@ class JsonRecords:
                 pass
             else:
                 if reading.values:
+                    self.formats.add("JSON")
                     return [self._maker.point(reading.system or key, reading.time, reading.values)]
         return self.points(_parsed(data), key)
 
@@ -56,12 +58,15 @@ class JsonRecords:
         if not isinstance(record, dict):
             raise RejectedRecord("malformed", f"{quoted(record)} is not a JSON object")
         if isinstance(record.get("fields"), dict) and isinstance(record.get("name"), str):
+            self.formats.add("Telegraf JSON")
             return [telegraf_point(record, key, self._maker)]
         if "resourceMetrics" in record or "resource_metrics" in record:
             from rkhm_stream.formats.otlp import json_points  # protobuf is slow to import
 
+            self.formats.add("OTLP JSON")
             return json_points(record, key, self._maker)
         if (content := opened(record)) is not None:
+            self.formats.add("a Kafka Connect or Debezium envelope")
             if content.row is None:
                 return []
             key = "" if content.is_change or is_structured(key) else key
@@ -71,14 +76,17 @@ class JsonRecords:
             time = self._maker.time(content.time, "")
             return [point._replace(time=time) for point in points]
         if is_value_list(record):
+            self.formats.add("collectd JSON")
             return [collectd_point(record, key, self._maker)]
         if "labels" in record and "value" in record:
+            self.formats.add("prometheus-kafka-adapter JSON")
             return [adapter_point(record, key, self._maker)]
         data = record.get("data")
         if "errorType" in record and record.get("status") == "error":
             return query_points(record, key, self._maker)
         if isinstance(data, dict) and isinstance(data.get("result"), list):
             return query_points(record, key, self._maker)
+        self.formats.add("JSON")
         return [reading_point(record, key, self._maker)]
 
 

@@ -45,6 +45,7 @@ class RecordDecoder:
         self._joiner = Joiner(self._assembler, admit)
         self._maker = PointMaker(settings, Ignored(listed(settings.ignore)), self._joiner.last_time)
         self._json = JsonRecords(self._maker)
+        self.formats = self._json.formats
         self._framed = None
         if settings.schema_registry:
             from rkhm_stream.formats.avro import FramedRecords
@@ -134,6 +135,7 @@ class RecordDecoder:
         if is_protobuf(value):
             from rkhm_stream.formats.otlp import protobuf_points  # slow to import
 
+            self.formats.add("OTLP protobuf")
             return protobuf_points(value, key, self._maker)
         if self._format != "influx" and (
             value.startswith(b"{") or self._format in ("json", "jsonl") or _JSON_START.match(value)
@@ -142,6 +144,7 @@ class RecordDecoder:
         points = line_points(as_text(value), key, self._maker)
         if not points:
             raise RejectedRecord("empty", "the record holds only comments")
+        self.formats.add("InfluxDB line protocol")
         return points
 
     def _framed_points(self, value: bytes, key: str, raw_key: bytes) -> list[Point]:
@@ -157,6 +160,7 @@ class RecordDecoder:
                     key = name
         if framed is None or framed.is_json(value):
             return self._json.parse(body, key)
+        self.formats.add("Avro")
         return self._json.points(framed.read(value), key)
 
 
