@@ -9,7 +9,7 @@ ROOT = Path(__file__).resolve().parents[1]
 # A part may import only itself and the parts of earlier layers.
 LAYERS = [
     {"errors", "phrases"},
-    {"readings", "settings"},
+    {"http_client", "readings", "settings"},
     {"formats", "monitor"},
     {"outputs", "prometheus", "state"},
     {"logs"},
