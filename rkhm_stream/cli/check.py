@@ -24,11 +24,12 @@ def command(
 
     It takes the options of `run`, and is safe beside a running service.
     """
-    from rkhm_stream.admin.check import check
+    from rkhm_stream.admin.check import Caution, check
     from rkhm_stream.kafka.clients.topics import Target
     from rkhm_stream.outputs.wording import printable
     from rkhm_stream.settings.loading import load_settings
 
     settings = load_settings(config, overrides)
     for finding in check(Target(brokers, topic, group), settings, seed_state):
-        click.echo(f"ok  {printable(finding)}")
+        label = "warning" if isinstance(finding, Caution) else "ok"
+        click.echo(f"{label}  {printable(finding)}")

@@ -32,8 +32,8 @@ def command(
     """
     from rkhm_stream.kafka.clients.factory import Clients
     from rkhm_stream.kafka.clients.topics import Target
-    from rkhm_stream.kafka.member.outputs import REJECT_REASONS
     from rkhm_stream.kafka.service import run_service
+    from rkhm_stream.kafka.tasks.outputs import REJECT_REASONS
     from rkhm_stream.logs import set_up_logging
     from rkhm_stream.outputs.live.fleet import Fleet
     from rkhm_stream.outputs.live.http import serve

@@ -19,16 +19,18 @@ from kafka.errors import KafkaError
 from rkhm_stream.demo.broker import LOOPBACK, embedded_broker
 from rkhm_stream.errors import InputError
 from rkhm_stream.kafka.clients.factory import Clients
-from rkhm_stream.kafka.clients.producer import Producer
-from rkhm_stream.kafka.clients.topics import Target, Topics, create_missing
-from rkhm_stream.kafka.member.outputs import REJECT_REASONS
+from rkhm_stream.kafka.clients.producer import Producer, Writer
+from rkhm_stream.kafka.clients.provisioning import create_missing
+from rkhm_stream.kafka.clients.topics import Target, Topics
 from rkhm_stream.kafka.service import run_service
+from rkhm_stream.kafka.tasks.outputs import REJECT_REASONS
 from rkhm_stream.logs import set_up_logging
 from rkhm_stream.outputs.live.fleet import Fleet
 from rkhm_stream.outputs.live.http import Server, serve
 from rkhm_stream.outputs.messages import Message
 from rkhm_stream.settings import Settings
 from rkhm_stream.settings.kafka import KafkaSettings
+from rkhm_stream.settings.service import AlertmanagerSettings
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +61,7 @@ class Stage:
     target: Target
     server: Server
     service: ServiceThread
-    producer: Producer
+    producer: Writer
     alert_reader: Any
 
     def send(self, reading: Message) -> None:
@@ -80,8 +82,13 @@ def set_stage(
     brokers: str | None, listen: tuple[str, int] | None, settings: Settings
 ) -> Iterator[Stage]:
     """Everything that this starts or creates is gone when it ends."""
-    # Given the settings of a real service, the demo takes its login and keeps off its topics.
-    settings = msgspec.structs.replace(settings, kafka=KafkaSettings(client=settings.kafka.client))
+    # Given the settings of a real service, the demo takes its login and keeps off its topics
+    # and its pager.
+    login = KafkaSettings(client=settings.kafka.client, oauth=settings.kafka.oauth)
+    service_settings = msgspec.structs.replace(
+        settings.service, alertmanager=AlertmanagerSettings()
+    )
+    settings = msgspec.structs.replace(settings, kafka=login, service=service_settings)
     with ExitStack() as stack:
         server = stack.enter_context(_serve(Fleet(REJECT_REASONS), listen))
         brokers = brokers or stack.enter_context(_own_broker())
@@ -93,7 +100,7 @@ def set_stage(
         topics = Topics.of(target, settings.kafka)
         try:
             stack.enter_context(_own_topics(clients, topics))
-            producer = stack.enter_context(closing(Producer(clients)))
+            producer = Writer(stack.enter_context(closing(Producer(clients))))
             reader = stack.enter_context(closing(clients.consumer(None)))
             reader.assign([TopicPartition(topics.alerts, 0)])
             reader.seek(TopicPartition(topics.alerts, 0), 0)
@@ -135,7 +142,7 @@ def _own_topics(clients: Clients, topics: Topics) -> Iterator[None]:
     with closing(clients.admin()) as admin:
         admin.create_topics({topics.readings: {"num_partitions": 1}}, wait_for_metadata=True)
         try:
-            create_missing(admin, topics, 1)
+            create_missing(admin, topics)
             yield
         finally:
             names = [topics.readings, *topics.written]

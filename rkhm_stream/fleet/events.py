@@ -1,4 +1,4 @@
-"""How far a partition's state has come, and the events that move it besides records."""
+"""How far a task's state has come, and the events that move it besides records."""
 
 from __future__ import annotations
 
@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 import msgspec
 
 Request = Literal["accept", "reset"]  # what an operator can ask for
-EventKind = Literal["close", "stale", "expire", "forget", Request]
+EventKind = Literal["close", "stale", "expire", "forget", "merge", Request]
 
 
 class Position(NamedTuple):
-    """Of two states of a partition, the one with the greater position is the newer.
+    """Of two states of a task, the one with the greater position is the newer.
 
     `epoch` rises when the topic's offsets start again, `offset` is the next record to read, and
     `events` counts those that happened since the record before it.
@@ -34,3 +34,5 @@ class Event(msgspec.Struct, frozen=True):
     position: Position = msgspec.field(name="mark")
     kind: EventKind
     systems: tuple[str, ...] = ()
+    offsets: tuple[int, ...] = ()  # where a merge goes to, by partition
+    generation: int = 0  # of the consumer group, when it was decided

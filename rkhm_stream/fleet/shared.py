@@ -1,4 +1,4 @@
-"""What the systems of all partitions share, and what they need of the member."""
+"""What the systems of all tasks share, and what they need of the member."""
 
 from __future__ import annotations
 
@@ -24,10 +24,9 @@ class Standing(Enum):
 
 
 class Ownership(Protocol):
-    def announce(self, partition: int, activities: Iterable[tuple[str, Activity]]) -> None: ...
-    def settle(self) -> None: ...
-    def standing(self, partition: int, system: str, activity: Activity) -> Standing: ...
-    def superseded(self, partition: int, system: str, activity: Activity) -> bool: ...
+    def announce(self, task: int, activities: Iterable[tuple[str, Activity]]) -> None: ...
+    def standing(self, task: int, system: str, activity: Activity) -> Standing: ...
+    def superseded(self, task: int, system: str, activity: Activity) -> bool: ...
 
 
 class Sink(Protocol):
@@ -40,7 +39,6 @@ class Sink(Protocol):
 @dataclass(frozen=True)
 class Shared:
     settings: Settings
-    outputs: Sink
     display: Display
     claims: Ownership
     seeds: Seeds

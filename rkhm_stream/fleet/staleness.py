@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import msgspec
 
 from rkhm_stream.fleet.events import EventKind
+from rkhm_stream.fleet.spread import Claim
 from rkhm_stream.monitor.alerting.alerts import alert_id
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Alert
@@ -20,7 +21,7 @@ KEEPING_UP_SECONDS = 5.0  # a turn of the loop takes up to about two
 
 
 class Activity(msgspec.Struct):
-    """`first` and `last` are times of readings; `seen_at` is a time of the partition's clock."""
+    """`first` and `last` are times of readings; `seen_at` is a time of its task's clock."""
 
     seen_at: float = msgspec.field(name="heard")
     readings: int = 0
@@ -28,6 +29,10 @@ class Activity(msgspec.Struct):
     last: int = 0
     stale: bool = False
     expired: bool = False
+    key: str | None = None  # a digest of its first record's key
+
+    def claim(self) -> Claim:
+        return Claim(self.first, self.last, self.readings, self.key)
 
     def stale_alert(self, system: str, ended: int | None = None) -> Alert:
         identity = alert_id(system, "stale", self.last, str(self.readings))
@@ -48,11 +53,11 @@ class StalenessClock:
     _goal: float = 0
     _goal_set: float = -math.inf
 
-    def observe(self, now: float, offset: int, highwater: int) -> None:
+    def observe(self, now: float, offset: int, end: int) -> None:
         if offset >= self._goal:
             if now - self._goal_set <= KEEPING_UP_SECONDS:
                 self.seconds += now - self._goal_set
-            self._goal, self._goal_set = highwater, now
+            self._goal, self._goal_set = end, now
 
     def pause(self) -> None:
         self._goal, self._goal_set = 0, -math.inf

@@ -1,109 +1,112 @@
-"""The systems of one partition: records and events in; verdicts, alerts and metrics out."""
+"""The systems of one task: records and events in; verdicts, alerts and metrics out."""
 
 from __future__ import annotations
 
-import io
-import logging
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
 import msgspec
 
 from rkhm_stream.fleet.events import Event
-from rkhm_stream.fleet.shared import Shared, Standing
+from rkhm_stream.fleet.monitors import Monitors
+from rkhm_stream.fleet.shared import Shared, Sink, Standing
+from rkhm_stream.fleet.spread import key_digest
 from rkhm_stream.fleet.staleness import Activity, StalenessClock
-from rkhm_stream.formats.records import RecordDecoder, RejectedRecord
-from rkhm_stream.monitor.system import SystemMonitor
+from rkhm_stream.formats.points import Point
+from rkhm_stream.formats.records import RecordDecoder, RegistryUnavailable, RejectedRecord
 from rkhm_stream.monitor.verdicts import Alert, Verdicts
 from rkhm_stream.readings import Readings
-from rkhm_stream.state.archive import Archive, decode_archive, encode_archive
+from rkhm_stream.state.archive import Archive
 
-log = logging.getLogger(__name__)
+Refusal = tuple[Any, RejectedRecord]  # a record, and why it cannot be used
+
+
+def join_points(decoder: RecordDecoder, points: Iterable[tuple[Point, Any]]) -> list[Refusal]:
+    """Return each record that had a point refused, once."""
+    refusals: dict[int, Refusal] = {}
+    for point, record in points:
+        try:
+            decoder.join([point], record.timestamp)
+        except RejectedRecord as rejection:
+            refusals.setdefault(id(record), (record, rejection))
+    return list(refusals.values())
 
 
 class Systems:
     """Until `go_live` they publish and show nothing, as a former owner has done that."""
 
-    def __init__(self, partition: int, shared: Shared, archive: Archive | None) -> None:
-        self._partition, self._shared = partition, shared
+    def __init__(self, task: int, shared: Shared, outputs: Sink, archive: Archive | None) -> None:
+        self._task, self._shared, self._outputs = task, shared, outputs
         self.live = False
         self.backlog = True
-        self.monitors: dict[str, SystemMonitor] = {}
+        self.monitors = Monitors(shared, outputs)
         self.activities: dict[str, Activity] = {}
         self.clock = StalenessClock()
         self.decoder = RecordDecoder(shared.settings.input, self._admit)
-        self._were_reset: set[str] = set()  # these must not get their seed again
-        self._suspects: set[str] = set()  # their monitors have raised, and may be half updated
+        self._key: bytes | None = None  # of the record that is being decoded
         self._unscored: list[Readings] = []
         self._unshown: dict[str, Verdicts] = {}
         if archive is not None:
             context = archive.context
             self.monitors.update(archive.monitors)
+            self.monitors.were_reset.update(context["were_reset"])
             self.activities.update(msgspec.convert(context["presences"], dict[str, Activity]))
             self.clock.seconds = context["clock"]
             self.decoder.restore(context["decoder"])
-            self._were_reset.update(context["were_reset"])
-
-    @contextmanager
-    def guard(self, system: str, readings: int = 1) -> Iterator[None]:
-        """Keep a monitor's defect to its system: a restart would only meet it again."""
-        try:
-            yield
-        except Exception:
-            self._suspects.add(system)
-            if self._shared.outputs.count("monitor_failed", readings):
-                log.exception('The monitor of "%s" failed. If this goes on, reset it.', system)
-
-    def suspect_all(self) -> None:
-        self._suspects.update(self.monitors)
 
     def archive(self, **context: Any) -> Archive:
-        """Leave out each suspect whose state would not open, as it would take all others along."""
-        suspects, self._suspects = self._suspects & self.monitors.keys(), set()
-        for system in suspects:
-            with self.guard(system):
-                stored = b"".join(encode_archive(Archive({system: self.monitors[system]})))
-                decode_archive(io.BytesIO(stored), self._shared.settings, system, "reset it", None)
-        for system in self._suspects:
-            log.error('"%s" cannot be saved, and would warm up again after a restart.', system)
         context |= {
             "presences": msgspec.to_builtins(self.activities),
             "clock": self.clock.seconds,
             "decoder": self.decoder.snapshot(),
-            "were_reset": sorted(self._were_reset),
+            "were_reset": sorted(self.monitors.were_reset),
         }
-        sound = {name: one for name, one in self.monitors.items() if name not in self._suspects}
-        return Archive(sound, context)
+        return Archive(self.monitors.savable(), context)
+
+    def take_over(self, source: Systems, systems: Collection[str]) -> None:
+        for system in systems:
+            activity = self.activities[system] = source.activities[system]
+            activity.seen_at += self.clock.seconds - source.clock.seconds
+        self.monitors.take_over(source.monitors, systems)
 
     def go_live(self) -> None:
         self.live = True
         display = self._shared.display
         shown = {name for name in self.monitors if self._deserves_showing(name)}
-        display.hide_partition(self._partition, but=shown)
+        display.hide_task(self._task, but=shown)
         for name in shown:
             activity = self.activities[name]
             stale = activity.stale_alert(name) if activity.stale else None
-            with self.guard(name):
-                display.adopt(self._partition, self.monitors[name], self._unshown.get(name), stale)
+            with self.monitors.guard(name):
+                display.adopt(self._task, self.monitors[name], self._unshown.get(name), stale)
         self._unshown.clear()
 
-    def read(self, records: Iterable[Any]) -> None:
-        add = self.decoder.add
+    def read(self, records: Iterable[Any]) -> tuple[Any, RegistryUnavailable] | None:
+        """Return the record at which it had to stop, if any, and why."""
+        add, stopped = self.decoder.add, None
         for record in records:
+            self._key = record.key
             try:
                 add(record.key, record.value, record.timestamp)
             except RejectedRecord as rejection:
-                if self.live:
-                    self._shared.outputs.dead_letter(record, rejection)
+                self._refuse(record, rejection)
+            except RegistryUnavailable as problem:
+                stopped = record, problem
+                break
+        self._take_closed()
+        return stopped
+
+    def read_points(self, points: Iterable[tuple[Point, Any]], refused: list[Refusal]) -> None:
+        """Take parsed points, each with its record, and the records that could not be parsed."""
+        for record, rejection in refused + join_points(self.decoder, points):
+            self._refuse(record, rejection)
         self._take_closed()
 
     def score(self) -> None:
-        """A step of its own, so that all partitions can claim their systems before any scores."""
-        self._shared.claims.settle()
+        """A step of its own, so that all tasks can claim their systems before any scores."""
         for readings in self._unscored:
-            with self.guard(readings.system, len(readings)):
+            with self.monitors.guard(readings.system, len(readings)):
                 self._score(readings)
         self._unscored = []
 
@@ -119,18 +122,22 @@ class Systems:
                 self._announce(activity.stale_alert(system))
             elif event.kind == "expire":
                 activity.expired = True
-                self._shared.display.hide(self._partition, system)
+                self._shared.display.hide(self._task, system)
             elif event.kind == "accept":
                 self._accept(system)
             else:
                 self._forget(system)
         if event.kind == "reset":
-            self._were_reset.update(event.systems)
+            self.monitors.were_reset.update(event.systems)
 
     def hide_those_not_owned(self) -> None:
         for system in self.monitors:
             if not self._deserves_showing(system):
-                self._shared.display.hide(self._partition, system)
+                self._shared.display.hide(self._task, system)
+
+    def _refuse(self, record: Any, rejection: RejectedRecord) -> None:
+        if self.live:
+            self._outputs.dead_letter(record, rejection)
 
     def _admit(self, system: str) -> None:
         if system in self.activities:
@@ -142,14 +149,14 @@ class Systems:
                 f'"{system}" is refused, as this member already watches {limit} systems. '
                 "Add members, or raise service.max_systems",
             )
-        self.activities[system] = Activity(self.clock.seconds)
+        self.activities[system] = Activity(self.clock.seconds, key=key_digest(self._key))
 
     def _take_closed(self) -> None:
         self._unscored = batches = self.decoder.take()
         for readings in batches:
             self._note_activity(readings)
-        heard = ((readings.system, self.activities[readings.system]) for readings in batches)
-        self._shared.claims.announce(self._partition, heard)
+        active = ((readings.system, self.activities[readings.system]) for readings in batches)
+        self._shared.claims.announce(self._task, active)
 
     def _note_activity(self, readings: Readings) -> None:
         activity, first = self.activities[readings.system], int(readings.times[0])
@@ -165,51 +172,43 @@ class Systems:
     def _score(self, readings: Readings) -> None:
         shared, system = self._shared, readings.system
         activity = self.activities[system]
-        standing = shared.claims.standing(self._partition, system, activity)
+        standing = shared.claims.standing(self._task, system, activity)
         if standing is Standing.SPREAD:
             if self.live:
-                shared.outputs.count("spread_over_partitions", len(readings))
+                self._outputs.count("spread_over_partitions", len(readings))
             return
-        monitor = self.monitors.get(system) or self._new_monitor(system)
+        monitor = self.monitors[system]
         verdicts = monitor.process(readings)
         if not self.live:
             self._unshown[system] = verdicts
             return
-        shared.outputs.verdicts(verdicts)
+        self._outputs.verdicts(verdicts)
         if standing is Standing.OWNER and not activity.expired:
-            shared.display.record(self._partition, monitor, verdicts, self.backlog)
-
-    def _new_monitor(self, system: str) -> SystemMonitor:
-        seeded = None
-        if system not in self._were_reset:
-            with self.guard(system):
-                seeded = self._shared.seeds.monitor(system)
-        self.monitors[system] = seeded or SystemMonitor(system, self._shared.settings)
-        return self.monitors[system]
+            shared.display.record(self._task, monitor, verdicts, self.backlog)
 
     def _accept(self, system: str) -> None:
         monitor = self.monitors.get(system)
-        with self.guard(system):
+        with self.monitors.guard(system):
             for alert in monitor.accept() if monitor else ():
                 self._announce(alert)
 
     def _forget(self, system: str) -> None:
         activity, monitor = self.activities.pop(system), self.monitors.pop(system, None)
-        with self.guard(system):
+        with self.monitors.guard(system):
             for alert in monitor.open_alerts if monitor else ():
                 self._announce(replace(alert, ended=max(activity.last, alert.started)))
         if activity.stale:
             self._announce(activity.stale_alert(system, ended=activity.last))
         self.decoder.forget(system)
         self._unshown.pop(system, None)
-        self._shared.display.hide(self._partition, system)
+        self._shared.display.hide(self._task, system)
 
     def _announce(self, alert: Alert) -> None:
         if self.live:
-            self._shared.outputs.alert(alert)
-            self._shared.display.alert(self._partition, alert)
+            self._outputs.alert(alert)
+            self._shared.display.alert(self._task, alert)
 
     def _deserves_showing(self, system: str) -> bool:
         activity = self.activities[system]
-        standing = self._shared.claims.standing(self._partition, system, activity)
+        standing = self._shared.claims.standing(self._task, system, activity)
         return standing is Standing.OWNER and not activity.expired

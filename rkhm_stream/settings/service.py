@@ -2,13 +2,30 @@
 
 from __future__ import annotations
 
+import re
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from rkhm_stream.settings.section import Section
 
 Seconds = Annotated[float, Meta(gt=0)]
+
+
+class AlertmanagerSettings(Section, frozen=True):
+    """Without a `url`, nothing is sent. It may hold a login, or be `${env:NAME}`."""
+
+    url: str | tuple[str, ...] = ()
+    labels: dict[str, str] = field(default_factory=dict)
+    hold_seconds: Annotated[float, Meta(gt=0, le=86_400)] = 300.0  # as in the shipped rules
+    ca_file: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in self.labels:
+            if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
+                raise ValueError(
+                    f'labels has "{name}", but a name is letters, digits and underscores'
+                )
 
 
 class ServiceSettings(Section, frozen=True):
@@ -21,3 +38,4 @@ class ServiceSettings(Section, frozen=True):
     max_systems: Annotated[int, Meta(ge=1)] = 5000
     log_format: Literal["text", "json"] = "text"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    alertmanager: AlertmanagerSettings = field(default_factory=AlertmanagerSettings)

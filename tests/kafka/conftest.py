@@ -1,9 +1,14 @@
+import os
 from contextlib import ExitStack
 
 import pytest
 
-from rkhm_stream.kafka.member import group, loop
+from rkhm_stream.kafka.clients import fetcher, watcher
+from rkhm_stream.kafka.member import chores, group
+from rkhm_stream.kafka.tasks import merged
 from tests.brokers import noida, tansu
+from tests.kafka.gateway import PASSWORD, Gateway
+from tests.kafka.proxy import Proxy
 from tests.kafka.site import Site
 
 
@@ -22,9 +27,13 @@ def evicting_broker(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def brisk_members(monkeypatch):
     """Members in threads do their chores more often, so that tests wait less for them."""
-    for name in ("COMMIT_SECONDS", "EVENT_SECONDS", "PROBE_SECONDS", "CLAIM_SECONDS"):
-        monkeypatch.setattr(loop, name, getattr(loop, name) / 10)
-    monkeypatch.setattr(group, "WAIT_MS", 50)
+    for name in ("COMMIT_SECONDS", "EVENT_SECONDS", "CLAIM_SECONDS"):
+        monkeypatch.setattr(chores, name, getattr(chores, name) / 10)
+    monkeypatch.setattr(watcher, "PROBE_SECONDS", 0.3)
+    monkeypatch.setattr(merged, "STEP_SECONDS", 0.1)
+    monkeypatch.setattr(fetcher, "WAIT_MS", 50)
+    monkeypatch.setattr(group, "POLL_SECONDS", 0.02)
+    monkeypatch.setattr(group, "WAIT_MS", 100)
 
 
 @pytest.fixture
@@ -36,3 +45,17 @@ def new_site(tmp_path):
 @pytest.fixture
 def site(new_site, broker):
     return new_site(broker)
+
+
+@pytest.fixture
+def proxy(broker):
+    with Proxy(broker) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def gateway(broker, tmp_path_factory):
+    if os.environ.get("RKHM_TEST_BROKERS"):
+        pytest.skip("the gateway stands before a broker on this machine only")
+    with Gateway(broker, PASSWORD, tmp_path_factory.mktemp("tls")) as running:
+        yield running

@@ -4,7 +4,7 @@ import threading
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from rkhm_stream.kafka.member.assignment import Assignment
+from rkhm_stream.kafka.member.checkpointing import Checkpointer
 
 
 class Crash(Exception):
@@ -14,24 +14,24 @@ class Crash(Exception):
 @contextmanager
 def crash_at(owner, method, when):
     """Raise instead of the first such call that a checkpoint makes."""
-    checkpoint, original = Assignment.checkpoint, getattr(owner, method)
+    checkpoint, original = Checkpointer.checkpoint, getattr(owner, method)
 
     def crashing(self, *arguments):
         if when(*arguments):
             raise Crash
         return original(self, *arguments)
 
-    def doomed(assignment, partition):
+    def doomed(checkpointer, task):
         with patch.object(owner, method, crashing):
-            checkpoint(assignment, partition)
+            checkpoint(checkpointer, task)
 
-    with patch.object(Assignment, "checkpoint", doomed):
+    with patch.object(Checkpointer, "checkpoint", doomed):
         yield
 
 
 def crash(member):
     """End a member without its last checkpoint."""
-    with patch.object(Assignment, "checkpoint", side_effect=Crash):
+    with patch.object(Checkpointer, "checkpoint", side_effect=Crash):
         member.end()
     assert isinstance(member.failure, Crash)
 

@@ -1,5 +1,6 @@
-"""A listener with TLS and SASL PLAIN, put before a broker that has neither."""
+"""A listener with TLS and SASL (PLAIN and OAUTHBEARER), put before a broker that has neither."""
 
+import re
 import socket
 import socketserver
 import ssl
@@ -8,8 +9,11 @@ import subprocess
 import threading
 from contextlib import suppress
 
-SASL_AUTHENTICATE, AUTHENTICATION_FAILED = 36, 58
-BEFORE_LOGIN = {17, 18}  # SaslHandshake and ApiVersions
+from kafka.protocol.sasl import SaslAuthenticateResponse, SaslHandshakeResponse
+
+PASSWORD = "correct-horse-7"
+SASL_HANDSHAKE, SASL_AUTHENTICATE, AUTHENTICATION_FAILED = 17, 36, 58
+BEFORE_LOGIN = {SASL_HANDSHAKE, 18}  # and ApiVersions
 
 
 class Gateway(socketserver.ThreadingTCPServer):
@@ -17,7 +21,7 @@ class Gateway(socketserver.ThreadingTCPServer):
 
     def __init__(self, broker, password, folder):
         super().__init__(("127.0.0.1", 0), _Relay)
-        self.password = password
+        self.password, self.tokens, self.logins = password, set(), []
         self.address = f"127.0.0.1:{self.server_address[1]}"
         self.broker_port = int(broker.address.rpartition(":")[2])
         self.certificate, key = folder / "certificate.pem", folder / "key.pem"
@@ -51,24 +55,39 @@ class _Relay(socketserver.BaseRequestHandler):
             for port in (gateway.broker_port, gateway.server_address[1])
         )
         while True:
-            request = _receive(client)
+            request = receive(client)
             api, version = struct.unpack_from(">hh", request)
             if not (logged_in or api in BEFORE_LOGIN or api == SASL_AUTHENTICATE):
                 return
-            _send(broker, request)
+            if reply := self._oauth(api, version, request):
+                logged_in = api == SASL_AUTHENTICATE and not reply.error_code
+                reply.with_header(correlation_id=int.from_bytes(request[4:8]))
+                send(client, reply.encode(header=True))
+                continue
+            send(broker, request)
             # The broker names itself in its answers, and every client must keep coming here.
-            answer = bytearray(_receive(broker).replace(behind, before))
+            answer = bytearray(receive(broker).replace(behind, before))
             if api == SASL_AUTHENTICATE:
                 logged_in = b"\0" + gateway.password.encode() in request
                 error = 0 if logged_in else AUTHENTICATION_FAILED
                 struct.pack_into(">h", answer, 5 if version >= 2 else 4, error)
-            _send(client, answer)
+            send(client, answer)
+
+    def _oauth(self, api, version, request):
+        """The broker knows no such mechanism, so the gateway answers by itself."""
+        if api == SASL_HANDSHAKE and b"OAUTHBEARER" in request:
+            return SaslHandshakeResponse(version=version, mechanisms=["OAUTHBEARER"])
+        if api == SASL_AUTHENTICATE and (token := re.search(rb"auth=Bearer (.*?)\x01", request)):
+            self.server.logins.append(request)
+            error = 0 if token[1].decode() in self.server.tokens else AUTHENTICATION_FAILED
+            return SaslAuthenticateResponse(version=version, error_code=error, auth_bytes=b"")
+        return None
 
 
-def _receive(stream):
+def receive(stream):
     return stream.read(struct.unpack(">i", stream.read(4))[0])
 
 
-def _send(stream, message):
+def send(stream, message):
     stream.write(struct.pack(">i", len(message)) + message)
     stream.flush()

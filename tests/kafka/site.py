@@ -14,8 +14,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from rkhm_stream.demo.broker import free_port
 from rkhm_stream.kafka.clients.topics import Target
-from rkhm_stream.kafka.member.outputs import REJECT_REASONS
 from rkhm_stream.kafka.service import run_service
+from rkhm_stream.kafka.tasks.outputs import REJECT_REASONS
 from rkhm_stream.outputs.live.fleet import Fleet
 from rkhm_stream.outputs.live.http import serve
 from rkhm_stream.settings.loading import load_settings
@@ -53,7 +53,7 @@ class Site:
             admin.create_topics({topic: shape}, wait_for_metadata=True)
 
     def producer(self, **options):
-        return KafkaProducer(bootstrap_servers=self.broker.address, linger_ms=20, **options)
+        return KafkaProducer(bootstrap_servers=self.broker.address, **{"linger_ms": 20} | options)
 
     def send(self, readings, partition=None):
         records = [(r["system"].encode(), json.dumps(r).encode()) for r in readings]
@@ -121,12 +121,12 @@ class Site:
         self.members.append(ThreadMember(self.target, settings, seed_state))
         return self.members[-1]
 
-    def spawn(self, *overrides, env=None):
+    def spawn(self, *overrides, env=None, command=COMMAND):
         """A member as users run it."""
         overrides = [f"kafka.results_topic={self.results}", *overrides]
         options = self.options + [f"--set={override}" for override in overrides]
         log = self.folder / f"member-{len(self.members)}.log"
-        self.members.append(ProcessMember(options, log, env))
+        self.members.append(ProcessMember(command, options, log, env))
         return self.members[-1]
 
 
@@ -206,10 +206,10 @@ class ThreadMember(Member):
 
 
 class ProcessMember(Member):
-    def __init__(self, options, log, env):
+    def __init__(self, command, options, log, env):
         self.port, self.log = free_port(), log
         with log.open("wb") as output:
-            command = [*COMMAND, "run", *options, "--listen", f"127.0.0.1:{self.port}"]
+            command = [*command, "run", *options, "--listen", f"127.0.0.1:{self.port}"]
             self.process = subprocess.Popen(command, stdout=output, stderr=output, env=env)
 
     def assert_running(self):

@@ -38,10 +38,23 @@ def interleaved(*streams):
     return [reading for readings in zip(*streams, strict=True) for reading in readings]
 
 
+def line_protocol(reading):
+    """Return a line for each variable, as Telegraf's inputs write them."""
+    host, moment = reading["system"], reading["time"] * SECOND
+    return [
+        f"{name},host={host} value={x} {moment}".encode() for name, x in reading["values"].items()
+    ]
+
+
 def replayed(readings, folder, *options):
     """Return the verdicts and the alerts of the command."""
-    log, out, alerts = (folder / f"{name}.jsonl" for name in ("log", "out", "alerts"))
+    log = folder / "log.jsonl"
     log.write_text("".join(json.dumps(reading) + "\n" for reading in readings))
+    return replayed_log(log, *options)
+
+
+def replayed_log(log, *options):
+    out, alerts = log.with_name("out.jsonl"), log.with_name("alerts.jsonl")
     command = [*COMMAND, "replay", log, "--out", out, "--alerts", alerts, *options]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return [[json.loads(line) for line in path.read_text().splitlines()] for path in (out, alerts)]

@@ -1,11 +1,12 @@
 import pytest
 from kafka import KafkaProducer, TopicPartition
 from kafka.errors import KafkaTimeoutError
+from kafka.future import Future
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.kafka.checkpoints import chunks
 from rkhm_stream.kafka.checkpoints.store import Store
-from rkhm_stream.kafka.clients.producer import Producer
+from rkhm_stream.kafka.clients.producer import Writer
 from rkhm_stream.kafka.member.group import Group
 from tests.kafka.crashes import Crash, crash, crash_at
 from tests.kafka.streams import assert_as_replayed, interleaved, plant, replayed
@@ -32,13 +33,13 @@ def save_first_part(site):
 
 
 STEPS = {
-    "the outputs are flushed": (Producer, "flush", lambda *_: True),
-    "half of the chunks are written": (Producer, "send", lambda _, key, *rest: b".3/" in key),
+    "the outputs are flushed": (Writer, "flush", lambda *_: True),
+    "half of the chunks are written": (Writer, "send", lambda _, key, *rest: b".3/" in key),
     "the manifest is written": (Store, "write_manifest", lambda manifest: manifest.offsets),
     "the offset is committed": (Group, "commit", lambda *_: True),
     "older checkpoints are removed": (Store, "remove_older", lambda *_: True),
     "their manifests are removed": (
-        Producer,
+        Writer,
         "send",
         lambda _, key, value, *rest: b"/checkpoint/" in key and value is None,
     ),
@@ -79,7 +80,7 @@ def test_outputs_that_the_broker_did_not_take_are_neither_committed_nor_saved(
 
     def losing(producer, topic, *arguments, **options):
         if topic == site.results and len(lost) < 50:
-            lost.append(FailedReceipt())
+            lost.append(Future().failure(KafkaTimeoutError("the batch expired")))
             return lost[-1]
         return send(producer, topic, *arguments, **options)
 
@@ -90,11 +91,6 @@ def test_outputs_that_the_broker_did_not_take_are_neither_committed_nor_saved(
 
     assert lost
     assert_as_replayed(site, *undisturbed)
-
-
-class FailedReceipt:
-    def get(self, timeout):
-        raise KafkaTimeoutError("the batch expired")
 
 
 def test_catching_up_publishes_and_counts_nothing_again(site):
@@ -119,13 +115,13 @@ def test_catching_up_publishes_and_counts_nothing_again(site):
 def test_a_damaged_checkpoint_stops_the_member_and_is_not_overwritten(
     site, monkeypatch, damage, message
 ):
-    send = Producer.send
+    send = Writer.send
 
-    def damaging(producer, topic, key, value, partition=None):
-        return send(producer, topic, key, damage(value) if b".2/" in key else value, partition)
+    def damaging(writer, topic, key, value, partition=None):
+        return send(writer, topic, key, damage(value) if b".2/" in key else value, partition)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Producer, "send", damaging)
+        patch.setattr(Writer, "send", damaging)
         save_first_part(site)
     before = site.stored()
 

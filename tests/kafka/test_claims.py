@@ -1,6 +1,7 @@
 """Systems that turn up in more than one partition."""
 
-from rkhm_stream.kafka.member import group
+import json
+
 from tests.brokers import wait_for
 from tests.kafka.streams import START, plant
 
@@ -56,42 +57,11 @@ def test_a_system_that_moves_between_members_has_one_owner_in_the_end(new_site, 
     wait_for(lambda: counts() == [0, 20], "only the new owner to show the system")
 
 
-def test_a_system_spread_over_two_members_is_named_and_never_scored(new_site, broker, caplog):
-    site = new_site(broker, partitions=2)
-    members = two_members(site)
-    for partition in 0, 1:
-        site.send(READINGS[partition:20:2], partition)
-    site.await_committed(20)
-    for partition in 0, 1:
-        site.send(READINGS[20 + partition :: 2], partition)
-    site.await_committed(len(READINGS))
-
-    assert {verdict["status"] for verdict in site.messages(site.results)} <= {"warming"}
-    assert 'records of "pump" are spread over partitions 0, 1' in caplog.text
-    for member in members:
-        assert member.metric("rkhm_rejected_records_total", reason="spread_over_partitions") >= 440
-    wait_for(lambda: not any(member.systems() for member in members), "its series to go")
-
-
-def test_a_backlog_of_keyless_parts_is_never_scored_as_fragments(new_site, broker, monkeypatch):
-    monkeypatch.setattr(group, "BATCH_RECORDS", 400)  # one partition alone would fill a batch
-    monkeypatch.setattr(group, "SAMPLE_RECORDS", 50)
-    site = new_site(broker, partitions=3)
-    for partition, name in enumerate(("flow", "pressure", "heat")):
-        lines = [f"{name},host=pump value={step % 7} {START + step}" for step in range(500)]
-        site.send_raw([(None, line.encode()) for line in lines], partition)
-    member = site.start()
-    site.await_committed(1500)
-
-    assert not site.messages(site.results)
-    assert member.metric("rkhm_rejected_records_total", reason="spread_over_partitions") >= 1497
-
-
 def test_a_spread_system_is_scored_again_once_its_producer_is_mended(new_site, broker):
     site = new_site(broker, partitions=2)
     for partition in 0, 1:
         site.send(READINGS[partition:20:2], partition)
-    member = site.start("service.stale_seconds=1")
+    member = site.start("service.stale_seconds=1", "kafka.merge_partitions=false")
     wait_for(lambda: member.metric("rkhm_rejected_records_total"), "the system to be set aside")
     later = iter(READINGS[20:])
 
@@ -112,3 +82,13 @@ def test_one_stray_record_in_another_partition_stops_no_system(new_site, broker)
     assert member.metric("rkhm_readings_total") == 20
     site.send(READINGS[21:40], partition=0)
     member.await_readings(39)
+
+
+def test_a_few_records_sent_by_hand_do_not_merge_a_group(new_site, broker):
+    site = new_site(broker, partitions=2)
+    site.send(READINGS[:390], partition=0)
+    member = site.start()
+    member.await_readings(390)
+    site.send_raw([(None, json.dumps(reading).encode()) for reading in READINGS[390:395]], 1)
+    site.await_committed(395)
+    assert not site.stored()["layout"]

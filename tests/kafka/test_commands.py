@@ -124,6 +124,6 @@ def test_an_accept_for_a_service_that_is_down_covers_its_backlog(site, monkeypat
     monkeypatch.setattr(accept_command, "WAIT_SECONDS", 0)
     assert "as soon as its owner runs" in run("accept", "pump", *site.options)
 
-    monkeypatch.setattr("rkhm_stream.kafka.member.group.SAMPLE_RECORDS", 5)
+    monkeypatch.setattr("rkhm_stream.kafka.clients.fetcher.BATCH_RECORDS", 5)
     site.start()
     wait_for(lambda: any(a["ended"] for a in site.messages(site.alerts)), "a resolved alert")

@@ -1,11 +1,13 @@
 """Slow work, rebalances in the middle of it, and outages."""
 
+import itertools
 import time
 
 import pytest
 from kafka.coordinator.base import BaseCoordinator
 
 from rkhm_stream.kafka.checkpoints.store import Store
+from rkhm_stream.kafka.clients import fetcher
 from rkhm_stream.kafka.member import group
 from rkhm_stream.monitor.system import SystemMonitor
 from tests.brokers import noida, wait_for
@@ -22,8 +24,7 @@ def undisturbed(tmp_path_factory):
 
 
 def test_a_backlog_is_taken_in_large_but_bounded_batches(site, monkeypatch):
-    monkeypatch.setattr(group, "BATCH_RECORDS", 300)
-    monkeypatch.setattr(group, "SAMPLE_RECORDS", 100)
+    monkeypatch.setattr(fetcher, "BATCH_RECORDS", 300)
     process, sizes = SystemMonitor.process, []
 
     def measuring(monitor, readings):
@@ -40,14 +41,13 @@ def test_a_backlog_is_taken_in_large_but_bounded_batches(site, monkeypatch):
 def test_a_slow_batch_in_the_middle_of_a_backlog_leaves_no_partition_behind(
     new_site, broker, monkeypatch
 ):
-    monkeypatch.setattr(group, "BATCH_RECORDS", 100)
-    monkeypatch.setattr(group, "SAMPLE_RECORDS", 10)
+    monkeypatch.setattr(fetcher, "BATCH_RECORDS", 100)
     site = new_site(broker, partitions=2)
     site.send(READINGS)
     with Hold(SystemMonitor, "process", lambda readings: len(readings) > 10) as hold:
         member = site.start()
         assert hold.reached.wait(60)
-        time.sleep(2 * group.ABSENCE_SECONDS)  # the slow batch itself
+        time.sleep(1)  # the slow batch itself
     member.await_readings(len(READINGS))
 
 
@@ -126,11 +126,16 @@ def test_a_join_for_added_partitions_that_outlasts_a_poll_is_completed(site, mon
 
 
 def test_a_join_that_is_stuck_is_given_up_and_begun_again(site, monkeypatch, caplog):
-    member = site.start("kafka.client.metadata_max_age_ms=300").await_ready()
-    monkeypatch.setattr(group, "JOIN_SECONDS", 3)
-    monkeypatch.setattr(BaseCoordinator, "request_rejoin", lambda _: None)
-    add_a_partition_with_a_late_answer(site, monkeypatch)
-    member.await_readings(10)
+    join, joins = BaseCoordinator._do_join_and_sync_async, itertools.count()
+
+    async def stuck_at_first(coordinator):
+        if not next(joins):
+            await coordinator._manager._net.sleep(600)
+        return await join(coordinator)
+
+    monkeypatch.setattr(BaseCoordinator, "_do_join_and_sync_async", stuck_at_first)
+    monkeypatch.setattr(group, "JOIN_SECONDS", 2)
+    site.start().await_ready()
 
     assert "has not taken this member in" in caplog.text
 

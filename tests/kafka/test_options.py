@@ -1,13 +1,15 @@
+import sys
 import threading
 
 import pytest
-from kafka.errors import TopicAuthorizationFailedError, UnsupportedCodecError
+from kafka.errors import UnsupportedCodecError
 
 from rkhm_stream.demo.broker import free_port
 from rkhm_stream.errors import InputError
-from rkhm_stream.kafka.clients.factory import Clients, Unreachable
+from rkhm_stream.kafka.clients.errors import Unreachable
+from rkhm_stream.kafka.clients.factory import Clients
 from rkhm_stream.kafka.clients.options import client_options
-from rkhm_stream.kafka.clients.topics import Target, Topics, create_missing
+from rkhm_stream.kafka.clients.topics import Target, Topics
 from rkhm_stream.settings.kafka import KafkaSettings
 from tests.brokers import wait_for
 
@@ -73,16 +75,13 @@ def test_the_service_may_not_write_to_the_topic_that_it_reads():
         Topics.of(Target("", "readings"), KafkaSettings(results_topic="readings"))
 
 
-def test_where_topics_may_not_be_created_the_message_says_what_to_create():
-    class Forbidding:
-        def describe_topics(self, names):
-            return [{"error_code": 3}]
-
-        def create_topics(self, topics, **_):
-            code = TopicAuthorizationFailedError.errno
-            return {"topics": [{"name": name, "error_code": code} for name in topics]}
-
-    with pytest.raises(InputError) as refusal:
-        create_missing(Forbidding(), Topics.of(Target("", "readings", "g"), KafkaSettings()), 6)
-    assert "--topic g.state --partitions 7 --config cleanup.policy=compact" in str(refusal.value)
-    assert "--topic g.dead-letters" in str(refusal.value)
+@pytest.mark.parametrize(
+    ("mechanism", "module", "extra"),
+    [("GSSAPI", "gssapi", "kerberos"), ("AWS_MSK_IAM", "botocore", "msk")],
+)
+def test_a_mechanism_without_its_library_says_what_to_install(
+    mechanism, module, extra, monkeypatch
+):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match=rf"pip install 'rkhm-stream\[{extra}\]'"):
+        client_options({"security_protocol": "SASL_SSL", "sasl_mechanism": mechanism})

@@ -5,20 +5,11 @@ import pytest
 from kafka.errors import RequestTimedOutError, SaslAuthenticationFailedError
 
 from rkhm_stream.errors import InputError
-from rkhm_stream.kafka.clients.factory import Clients, Unreachable, _LastComplaint
+from rkhm_stream.kafka.clients.errors import Unreachable
+from rkhm_stream.kafka.clients.factory import Clients, _LastComplaint
 from rkhm_stream.settings.kafka import KafkaSettings
-from tests.kafka.gateway import Gateway
+from tests.kafka.gateway import PASSWORD
 from tests.kafka.streams import plant
-
-PASSWORD = "correct-horse-7"
-
-
-@pytest.fixture(scope="module")
-def gateway(broker, tmp_path_factory):
-    if os.environ.get("RKHM_TEST_BROKERS"):
-        pytest.skip("the gateway stands before a broker on this machine only")
-    with Gateway(broker, PASSWORD, tmp_path_factory.mktemp("tls")) as running:
-        yield running
 
 
 def login(gateway, **changes):

@@ -84,19 +84,19 @@ def test_a_silent_systems_series_expire_but_its_model_waits_for_it(site):
 def test_the_clock_stands_still_under_lag_and_while_the_process_is_paused():
     clock = StalenessClock()
     for now in range(11):
-        clock.observe(now, offset=100, highwater=100)
+        clock.observe(now, offset=100, end=100)
     assert clock.seconds == 10
 
-    clock.observe(1000, offset=100, highwater=9000)
+    clock.observe(1000, offset=100, end=9000)
     for now in range(1001, 1090):
-        clock.observe(now, offset=100 * (now - 999), highwater=9000)
+        clock.observe(now, offset=100 * (now - 999), end=9000)
     assert clock.seconds == 10
 
 
-def test_the_clock_runs_while_open_transactions_keep_the_highwater_just_ahead():
+def test_the_clock_runs_while_a_busy_producer_keeps_the_end_just_ahead():
     clock = StalenessClock()
     for now in range(11):
-        clock.observe(now, offset=10 * now, highwater=10 * now + 5)
+        clock.observe(now, offset=10 * now, end=10 * now + 5)
     assert clock.seconds == 10
 
 

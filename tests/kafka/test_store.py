@@ -7,7 +7,8 @@ import pytest
 from rkhm_stream.fleet.events import Position
 from rkhm_stream.kafka.checkpoints import chunks
 from rkhm_stream.kafka.clients.factory import Clients
-from rkhm_stream.kafka.clients.topics import Topics, create_missing
+from rkhm_stream.kafka.clients.provisioning import create_missing
+from rkhm_stream.kafka.clients.topics import Topics
 from rkhm_stream.kafka.connection import connect
 from rkhm_stream.settings import Settings
 from rkhm_stream.state.archive import Archive
@@ -24,7 +25,8 @@ def new_store(site):
 
         def opened():
             connection = stack.enter_context(connect(clients, topics, settings))
-            create_missing(connection.admin, topics, 1)
+            create_missing(connection.admin, topics)
+            connection.watcher.describe()
             connection.state_log.sync()
             return connection.store
 
@@ -70,10 +72,10 @@ def test_a_reader_whose_checkpoint_is_compacted_away_takes_the_next(new_store, m
     reader, fetch = new_store(), chunks.fetch
     save(owner, Position(0, 200), "second")
 
-    def compacted(consumer, partition, keys, offsets):
+    def compacted(consumer, cluster, partition, keys, offsets):
         if b"/0.100." in keys[0]:
             raise chunks.MissingChunk
-        return fetch(consumer, partition, keys, offsets)
+        return fetch(consumer, cluster, partition, keys, offsets)
 
     monkeypatch.setattr(chunks, "fetch", compacted)
     assert reader.load(0)[1].context == {"writer": "second"}

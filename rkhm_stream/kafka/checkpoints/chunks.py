@@ -8,11 +8,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from kafka import TopicPartition
-from kafka.errors import KafkaTimeoutError, OffsetOutOfRangeError
+from kafka.errors import OffsetOutOfRangeError
 
-from rkhm_stream.kafka.clients.producer import PATIENCE_SECONDS
+from rkhm_stream.kafka.clients.cluster import Cluster
 
 CHUNK_BYTES = 512 << 10  # half of what a broker takes by default
+READ_SECONDS = 20  # for a fetch of several chunks
 
 
 class MissingChunk(Exception):
@@ -38,31 +39,37 @@ def split(frames: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def fetch(
-    consumer: Any, partition: TopicPartition, keys: Sequence[bytes], offsets: Sequence[int]
+    consumer: Any,
+    cluster: Cluster,
+    partition: TopicPartition,
+    keys: Sequence[bytes],
+    offsets: Sequence[int],
 ) -> Iterator[bytes]:
     """Yield the value that each key has at its offset, in order."""
     consumer.assign([partition])
     records: dict[int, Any] = {}
     for key, offset in zip(keys, offsets, strict=True):
         if offset not in records:
-            records = _records_from(consumer, partition, offset)
+            records = _records_from(consumer, cluster, partition, offset)
         record = records.get(offset)
         if record is None or record.key != key or record.value is None:
             raise MissingChunk
         yield record.value
 
 
-def _records_from(consumer: Any, partition: TopicPartition, offset: int) -> dict[int, Any]:
+def _records_from(
+    consumer: Any, cluster: Cluster, partition: TopicPartition, offset: int
+) -> dict[int, Any]:
     consumer.seek(partition, offset)
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while time.monotonic() < deadline:
+    deadline = time.monotonic() + READ_SECONDS
+    while time.monotonic() < deadline and not cluster.fault(partition):
         try:
             records = consumer.poll(100).get(partition, ())
         except OffsetOutOfRangeError:
             raise MissingChunk from None
         if records or consumer.position(partition, timeout_ms=0) > offset:
             return {record.offset: record for record in records}
-    raise KafkaTimeoutError(f"reading {partition.topic}")
+    raise cluster.overdue(partition)
 
 
 class Joined(io.RawIOBase):

@@ -1,4 +1,4 @@
-"""Checkpoints and events in the state topic.
+"""Checkpoints in the state topic.
 
 Compaction keeps a key's last write, whoever made it. So each checkpoint has keys of its own,
 its manifest comes last, and a writer removes only what ranks below its own whole checkpoint.
@@ -10,19 +10,22 @@ import io
 import logging
 import time
 import uuid
+from collections import defaultdict
 from contextlib import closing
-from typing import cast, get_args
 
 import msgspec
 from kafka import TopicPartition
 from msgspec.structs import replace
 
 from rkhm_stream.errors import InputError
-from rkhm_stream.fleet.events import Event, Position, Request
+from rkhm_stream.fleet.events import Position
 from rkhm_stream.kafka.checkpoints import chunks
+from rkhm_stream.kafka.checkpoints.events import remove_events
+from rkhm_stream.kafka.checkpoints.layout import MERGED
 from rkhm_stream.kafka.checkpoints.state_log import FRESH_START, StateLog
+from rkhm_stream.kafka.clients.errors import Unavailable
 from rkhm_stream.kafka.clients.factory import Clients
-from rkhm_stream.kafka.clients.producer import Producer
+from rkhm_stream.kafka.clients.producer import Producer, Writer
 from rkhm_stream.settings import Settings
 from rkhm_stream.state.archive import Archive, decode_archive, encode_archive
 
@@ -36,7 +39,7 @@ class Manifest(msgspec.Struct, frozen=True, order=True):
 
     position: Position = msgspec.field(name="mark")
     writer: str
-    partition: int
+    task: int = msgspec.field(name="partition")
     chunk_partition: int = msgspec.field(name="shelf")  # of the state topic
     chunks: int = 0
     offsets: tuple[int, ...] = ()
@@ -57,22 +60,24 @@ class Store:
         settings: Settings,
     ) -> None:
         self._clients, self._topic, self._settings = clients, topic, settings
-        self._producer, self._state_log = producer, state_log
+        self._state_log = state_log
+        self._writers: defaultdict[int, Writer] = defaultdict(lambda: Writer(producer))
 
-    def write_chunks(self, partition: int, position: Position, archive: Archive) -> Manifest:
+    def write_chunks(self, task: int, position: Position, archive: Archive) -> Manifest:
         """Return the manifest that will make the chunks count."""
-        others = self._producer.partitions(self._topic) - 1
-        target = 1 + partition % others if others else 0
-        draft = Manifest(position, uuid.uuid4().hex[:12], partition, target)
+        target = self._chunk_partition(task)
+        draft, writer = (
+            Manifest(position, uuid.uuid4().hex[:12], task, target),
+            self._writers[target],
+        )
         receipts = []
         for index, chunk in enumerate(chunks.split(encode_archive(archive))):
             if index == draft.chunks:
+                writer.flush()
                 draft = replace(draft, chunks=index + RESERVED_CHUNKS)
                 self.write_manifest(draft)
-            receipts.append(
-                self._producer.send(self._topic, self._key(draft, index), chunk, target)
-            )
-        self._producer.flush()
+            receipts.append(writer.send(self._topic, self._key(draft, index), chunk, target))
+        writer.flush()
         return replace(
             draft,
             chunks=len(receipts),
@@ -82,33 +87,34 @@ class Store:
 
     def write_manifest(self, manifest: Manifest) -> None:
         self._state_log.put(
-            "checkpoint", manifest.partition, manifest.name, msgspec.to_builtins(manifest)
+            "checkpoint", manifest.task, manifest.name, msgspec.to_builtins(manifest)
         )
-        self._producer.flush()
+        self._state_log.flush()
 
     def remove_older(self, kept: Manifest) -> None:
         self._state_log.sync()
-        older = [manifest for manifest in self._manifests(kept.partition) if manifest < kept]
-        for manifest in older:
-            for index in range(manifest.chunks):
-                self._producer.send(
-                    self._topic, self._key(manifest, index), None, manifest.chunk_partition
-                )
-        self._producer.flush()  # a manifest is the only trace of its chunks, so it goes last
-        for manifest in older:
-            self._state_log.put("checkpoint", kept.partition, manifest.name, None)
-        for event in self.events(kept.partition):
-            if event.position <= kept.position:
-                self._state_log.put("event", kept.partition, event.position, None)
+        self._remove([manifest for manifest in self._manifests(kept.task) if manifest < kept])
+        remove_events(self._state_log, kept.task, through=kept.position)
         self._state_log.sync()
 
-    def newest(self, partition: int) -> Manifest | None:
-        return max((m for m in self._manifests(partition) if m.offsets), default=None)
+    def remove_before(self, epoch: int) -> None:
+        """Remove what the tasks of an earlier layout left."""
+        self._state_log.sync()
+        self._remove([m for m in self._all_manifests() if m.position.epoch < epoch])
+        for task in self._state_log.subjects("event"):
+            remove_events(self._state_log, int(task), through=Position(epoch, -1))
+        self._state_log.sync()
 
-    def load(self, partition: int) -> tuple[Manifest, Archive] | None:
+    def last_epoch(self) -> int:
+        return max((manifest.position.epoch for manifest in self._all_manifests()), default=0)
+
+    def newest(self, task: int) -> Manifest | None:
+        return max((m for m in self._manifests(task) if m.offsets), default=None)
+
+    def load(self, task: int) -> tuple[Manifest, Archive] | None:
         """Return the newest whole checkpoint, if there ever was one."""
         broken: list[Manifest] = []
-        while whole := [m for m in self._manifests(partition) if m.offsets and m not in broken]:
+        while whole := [m for m in self._manifests(task) if m.offsets and m not in broken]:
             manifest = max(whole)
             try:
                 archive = self._read(manifest)
@@ -126,34 +132,52 @@ class Store:
             )
         return None
 
-    def write_event(self, partition: int, event: Event) -> None:
-        self._state_log.put("event", partition, event.position, msgspec.to_builtins(event))
-        if event.kind in get_args(Request):  # in the same flush, or a crash would serve it twice
-            for system in event.systems:
-                self._state_log.put(cast(Request, event.kind), system, partition, None)
-        self._producer.flush()
+    def _chunk_partition(self, task: int) -> int:
+        """Any but the first will do, so one that is unavailable is passed over."""
+        facts = self._clients.cluster.topics.get(self._topic)
+        others = facts.partitions - 1 if facts else 0
+        numbers = [1 + (task + step) % others for step in range(others)] or [0]
+        target = next((number for number in numbers if not self._fault(number)), numbers[0])
+        if fault := self._fault(target):
+            raise fault
+        return target
 
-    def events(self, partition: int) -> list[Event]:
-        entries = self._state_log.entries("event", partition).values()
-        events = [msgspec.convert(entry, Event) for entry in entries]
-        return sorted(events, key=lambda event: event.position)
+    def _fault(self, number: int) -> Unavailable | None:
+        name = TopicPartition(self._topic, number)
+        return self._writers[number].fault() or self._clients.cluster.fault(name)
 
-    def _manifests(self, partition: int) -> list[Manifest]:
+    def _remove(self, manifests: list[Manifest]) -> None:
+        manifests = [m for m in manifests if not self._fault(m.chunk_partition)]
+        for manifest in manifests:
+            target = manifest.chunk_partition
+            for index in range(manifest.chunks):
+                self._writers[target].send(self._topic, self._key(manifest, index), None, target)
+        for manifest in manifests:
+            self._writers[manifest.chunk_partition].flush()  # its manifest is a chunk's only trace
+            self._state_log.put("checkpoint", manifest.task, manifest.name, None)
+
+    def _all_manifests(self) -> list[Manifest]:
+        return [m for t in self._state_log.subjects("checkpoint") for m in self._manifests(int(t))]
+
+    def _manifests(self, task: int) -> list[Manifest]:
         return [
             msgspec.convert(entry, Manifest)
-            for entry in self._state_log.entries("checkpoint", partition).values()
+            for entry in self._state_log.entries("checkpoint", task).values()
         ]
 
     def _read(self, manifest: Manifest) -> Archive:
         keys = [self._key(manifest, index) for index in range(manifest.chunks)]
         name = TopicPartition(self._topic, manifest.chunk_partition)
+        cluster = self._clients.cluster
+        cluster.require(name)
         with closing(self._clients.consumer(None, max_partition_fetch_bytes=4 << 20)) as consumer:
-            parts = chunks.fetch(consumer, name, keys, manifest.offsets)
+            parts = chunks.fetch(consumer, cluster, name, keys, manifest.offsets)
             source = io.BufferedReader(chunks.Joined(parts))
             return decode_archive(source, self._settings, self._place(manifest), FRESH_START, None)
 
     def _key(self, manifest: Manifest, index: int) -> bytes:
-        return self._state_log.key("chunk", manifest.partition, f"{manifest.name}.{index}")
+        return self._state_log.key("chunk", manifest.task, f"{manifest.name}.{index}")
 
     def _place(self, manifest: Manifest) -> str:
-        return f"{self._topic}, checkpoint of partition {manifest.partition}"
+        task = "all partitions" if manifest.task == MERGED else f"partition {manifest.task}"
+        return f"{self._topic}, checkpoint of {task}"

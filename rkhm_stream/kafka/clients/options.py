@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import ssl
+import sys
 from collections.abc import Mapping
 from difflib import get_close_matches
+from importlib import import_module
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
@@ -20,6 +22,7 @@ DEFAULTS: Options = (
 REFUSED = {
     "bootstrap_servers": "use --brokers",
     "group_id": "use --group",
+    "sasl_oauth_token_provider": "use the settings under kafka.oauth",
     "ssl_crlfile": "kafka-python 3.0 fails on any revocation list",
     **dict.fromkeys(
         ["enable_auto_commit", "transactional_id"], "the service commits its own offsets"
@@ -28,18 +31,25 @@ REFUSED = {
         [
             *("key_serializer", "value_serializer", "key_deserializer", "value_deserializer"),
             *("default_offset_commit_callback", "kafka_client", "metric_reporters", "partitioner"),
-            *("partition_assignment_strategy", "sasl_oauth_token_provider", "selector"),
+            *("partition_assignment_strategy", "selector"),
             *("socket_options", "ssl_context"),
         ],
         "it takes a Python object",
     ),
+}
+# The module that a mechanism needs, and how to get it.
+LIBRARIES = {
+    "GSSAPI": ("sspi", "pip install pywin32")
+    if sys.platform == "win32"
+    else ("gssapi", "pip install 'rkhm-stream[kerberos]', which on Debian needs libkrb5-dev"),
+    "AWS_MSK_IAM": ("botocore", "pip install 'rkhm-stream[msk]'"),
 }
 CHOICES: dict[str, tuple[object, ...]] = {
     "acks": ("all", -1, 1),  # with 0, a lost output would count as delivered
     "auto_offset_reset": ("earliest", "latest"),
     "compression_type": ("gzip", "snappy", "lz4", "zstd"),
     "isolation_level": ("read_committed", "read_uncommitted"),
-    "sasl_mechanism": ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "GSSAPI", "AWS_MSK_IAM"),
+    "sasl_mechanism": ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", *LIBRARIES),
     "security_protocol": ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"),
 }
 
@@ -98,6 +108,15 @@ def _check_sasl(options: Options) -> None:
     for name in needed:
         if not options.get(name):
             raise InputError(f"kafka.client.{name} is needed for SASL, and is empty or not set.")
+    mechanism = options.get("sasl_mechanism", "")
+    if mechanism == "AWS_MSK_IAM" and options["security_protocol"] != "SASL_SSL":
+        raise InputError("AWS_MSK_IAM needs kafka.client.security_protocol: SASL_SSL.")
+    if mechanism in LIBRARIES:  # kafka-python would meet the lack as a connection that fails
+        module, advice = LIBRARIES[mechanism]
+        try:
+            import_module(module)
+        except (ImportError, OSError):
+            raise InputError(f"{mechanism} needs the library {module}. Run: {advice}.") from None
 
 
 def _check_tls(options: Options) -> None:

@@ -1,144 +1,136 @@
-"""Taking partitions over, saving them, and finding the way when an offset is gone."""
+"""The tasks that the group's assignment and the stored layout give this member."""
 
 from __future__ import annotations
 
 import logging
+import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from rkhm_stream.fleet.events import EventKind, Position
-from rkhm_stream.fleet.shared import Shared
-from rkhm_stream.kafka.checkpoints.chunks import EncodingFailed
-from rkhm_stream.kafka.checkpoints.store import Manifest
-from rkhm_stream.kafka.clients.factory import Unreachable
+from kafka.errors import KafkaTimeoutError, RetriableError
+
+from rkhm_stream.fleet.display import Display
+from rkhm_stream.kafka.checkpoints.layout import MERGED, Layout, stored_layout
+from rkhm_stream.kafka.clients.errors import Unavailable, Unreachable
 from rkhm_stream.kafka.connection import Connection
 from rkhm_stream.kafka.member.group import Group
-from rkhm_stream.kafka.member.partition import Partition
-from rkhm_stream.outputs.wording import counted
+from rkhm_stream.kafka.member.restoring import Restorer
+from rkhm_stream.kafka.tasks.base import Task
+from rkhm_stream.kafka.tasks.partition import PartitionTask
 
 log = logging.getLogger(__name__)
 
+RETRY_SECONDS = 1.0
+
 
 class Assignment:
-    def __init__(self, connection: Connection, group: Group, shared: Shared) -> None:
-        self._producer, self._store = connection.producer, connection.store
-        self._topic = connection.topics.readings
-        self._start_at_latest = connection.clients.options.get("auto_offset_reset") == "latest"
-        self._group, self._shared = group, shared
-        self._health = shared.display.fleet.member
+    """A task is `held` while its state is in memory, and `running` while it may move on.
 
-    def checkpoint(self, partition: Partition) -> None:
-        """A crash between any two steps repeats work and loses none.
+    Where the partitions are merged, the member with partition 0 reads them all.
+    """
 
-        1. Outputs go first, since a restored state never makes them again.
-        2. Chunks are written under keys that no other checkpoint has.
-        3. The manifest makes them count.
-        4. The commit tells the next owner what not to publish again.
-        5. Older checkpoints go only now that a newer one is whole.
-        """
-        if partition.position != partition.saved_position:
-            store = self._store
-            self._producer.flush()
-            manifest = self._write_chunks(partition)
-            store.write_manifest(manifest)
-            self.commit([partition])
-            store.remove_older(manifest)
-            log.debug("Saved %s at offset %d.", self._place(partition), partition.position.offset)
-        partition.saved_position, partition.saved_at = partition.position, time.time()
-        self._health.set_checkpoint(self._topic, partition.number)
-
-    def commit(self, partitions: Iterable[Partition]) -> bool:
-        self._producer.flush()
-        return self._group.commit({p.number: p.offset_to_commit for p in partitions})
-
-    def decide(self, partition: Partition, kind: EventKind, systems: Iterable[str]) -> bool:
-        """Store an event, then let it take effect, unless the partition is no longer ours."""
-        if not self.commit([partition]):
-            return False
-        event = partition.next_event(kind, systems)
-        self._store.write_event(partition.number, event)
-        partition.apply(event)
-        self._producer.flush()
-        return True
-
-    def take(self, number: int, held: Partition | None) -> Partition:
-        """Return the newest state of a partition: the one in memory, a stored one, or none."""
-        committed = self._group.committed(number)
-        newest = self._store.newest(number)
-        if held and not (newest and newest.position > held.position):
-            partition = held
-        elif loaded := self._store.load(number):
-            manifest, archive = loaded
-            partition = Partition(number, self._shared, manifest.position, archive)
-            partition.saved_position = manifest.position
-            partition.saved_at = min(manifest.written, time.time())
-            self._health.set_checkpoint(self._topic, number, partition.saved_at)
-            log.info(
-                "Restored %s of %s at offset %d.",
-                counted(len(archive.monitors), "system"),
-                self._place(partition),
-                manifest.position.offset,
-            )
-        else:
-            start = self._group.edge(number, latest=self._start_at_latest and committed is None)
-            partition = Partition(number, self._shared, Position(0, start))
-        partition.resume(committed or 0, self._store.events(number))
-        return partition
-
-    def follow_topic(self, partition: Partition, topic_id: str | None) -> None:
-        """Start again if the topic is no longer the one that the partition's offsets refer to."""
-        if topic_id and partition.topic_id and topic_id != partition.topic_id:
-            earliest = self._group.edge(partition.number)
-            self._start_again(partition, earliest, "the topic was recreated", topic_id)
-        partition.topic_id = topic_id or partition.topic_id
-
-    def recover(self, partition: Partition, diverged: int | None) -> None:
-        """Go on although the broker does not have the partition's next offset."""
-        earliest = self._group.edge(partition.number)
-        if partition.position.offset < earliest:
-            self._report(partition, "retention has removed it", earliest)
-            partition.read([], earliest, max(earliest, partition.offset_to_commit))
-            partition.finish()
-            self._group.start(partition.number, earliest)
-        else:
-            cause = "the topic was recreated or cut short"
-            self._start_again(partition, diverged or earliest, cause, partition.topic_id)
-
-    def _write_chunks(self, partition: Partition) -> Manifest:
-        try:
-            return self._store.write_chunks(
-                partition.number, partition.position, partition.archive()
-            )
-        except EncodingFailed:
-            partition.systems.suspect_all()
-            return self._store.write_chunks(
-                partition.number, partition.position, partition.archive()
-            )
-
-    def _start_again(
-        self, partition: Partition, offset: int, cause: str, topic_id: str | None
+    def __init__(
+        self, connection: Connection, group: Group, restorer: Restorer, display: Display
     ) -> None:
-        # First, or the next owner would take the old commit for outputs of the new records.
-        if not self._group.commit({partition.number: offset}):
-            raise Unreachable(f"The group does not take a new offset of {self._place(partition)}.")
-        self._report(partition, cause, offset)
-        partition.position, partition.topic_id = (
-            Position(partition.position.epoch + 1, offset),
-            topic_id,
-        )
-        partition.resume(offset, ())
-        self.checkpoint(partition)
-        self._group.start(partition.number, offset)
+        self.partitions: set[int] = set()
+        self.layout = Layout()
+        self.held: dict[int, Task] = {}
+        self.running: dict[int, Task] = {}
+        self.faults: dict[int, Unavailable] = {}  # what each task's last attempt met
+        self.in_handover = False  # from tasks of single partitions to the merged one
+        self._connection, self._group, self._restorer = connection, group, restorer
+        self._display, self._topic = display, connection.topics.readings
+        self._wanted: list[int] | None = None  # not known until the state log is read
+        self._retry_at: dict[int, float] = {}
 
-    def _report(self, partition: Partition, cause: str, offset: int) -> None:
-        self._health.count_offset_reset()
-        log.warning(
-            "%s no longer has offset %d: %s. Going on from offset %d, with the models as they are.",
-            self._place(partition),
-            partition.position.offset,
-            cause,
-            offset,
-        )
+    @property
+    def complete(self) -> bool:
+        return self._wanted is not None and len(self.running) == len(self._wanted)
 
-    def _place(self, partition: Partition) -> str:
-        return f"{self._topic}[{partition.number}]"
+    def assign(self, partitions: set[int]) -> None:
+        self.partitions, self._wanted = partitions, None
+        self.running.clear()
+
+    def drop_all(self) -> None:
+        """Forget what is in memory, so that it is restored as after a crash."""
+        self.held.clear()
+        self.assign(self.partitions)
+
+    def arrange(self, stop: threading.Event) -> None:
+        """Take each task that is not running. One that must wait holds up no other."""
+        if stored_layout(self._connection.state_log) != self.layout:
+            self.assign(self.partitions)
+        partitions = self._connection.watcher.readings().partitions
+        if (merged := self.running.get(MERGED)) and len(merged.offsets) < partitions:
+            del self.running[MERGED]
+        try:
+            if self._wanted is None:
+                self._choose()
+            for number in self._wanted or ():
+                if stop.is_set() or not self._group.settled:
+                    return
+                if self.may_try(number):
+                    self._keep_running(number)
+        except (Unreachable, KafkaTimeoutError, RetriableError) as error:
+            log.debug("The tasks cannot be taken yet: %s", error)
+
+    def may_try(self, number: int) -> bool:
+        return time.monotonic() >= self._retry_at.get(number, 0.0)
+
+    @contextmanager
+    def attempt(self, number: int, *, suspend: bool) -> Iterator[None]:
+        """Put a task's work aside where a partition is unavailable.
+
+        With `suspend` the task stops until it is taken again, which repeats any stored event.
+        """
+        try:
+            yield
+        except Unavailable as fault:
+            self.faults[number], self._retry_at[number] = fault, time.monotonic() + RETRY_SECONDS
+            if suspend:
+                self.running.pop(number, None)
+        else:
+            self.faults.pop(number, None)
+
+    def _keep_running(self, number: int) -> None:
+        if task := self.running.get(number):
+            if task.topic_id == self._connection.watcher.readings().id:
+                return
+            with self.attempt(number, suspend=True):
+                self._restorer.follow_topic(task)
+            return
+        with self.attempt(number, suspend=True):
+            if number in self.faults:
+                self._connection.state_log.sync()
+            else:
+                self._display.fleet.member.set_not_ready("restoring state")
+            task = self.held[number] = self._restorer.take(number, self.held.get(number))
+            if isinstance(task, PartitionTask):
+                task.retiring = self.in_handover
+            self._restorer.follow_topic(task)
+            self.running[number] = task
+
+    def _choose(self) -> None:
+        connection = self._connection
+        connection.state_log.sync()
+        connection.watcher.describe()  # a stale topic id would read as a recreated topic
+        everything = range(connection.watcher.readings().partitions)
+        if (layout := stored_layout(connection.state_log)) != self.layout:
+            self.layout, self.held = layout, {}
+        newest = connection.store.newest(MERGED)
+        leads = layout.merged and 0 in self.partitions
+        self.in_handover = leads and not (newest and newest.position.epoch >= layout.epoch)
+        if leads:
+            read, self._wanted = set(everything), [*everything] if self.in_handover else [MERGED]
+            log.info("Reading all partitions of %s, merged by time.", self._topic)
+        elif layout.merged:
+            read, self._wanted = set(), []
+            log.info("Standing by, as one member reads all partitions of %s.", self._topic)
+        else:
+            read, self._wanted = self.partitions, sorted(self.partitions)
+            log.info("Reading partitions %s of %s.", self._wanted, self._topic)
+        self.held = {number: task for number, task in self.held.items() if number in self._wanted}
+        self.faults.clear()
+        self._retry_at.clear()
+        self._display.keep_only(self._topic, self._wanted, read)

@@ -25,6 +25,7 @@ class MemberHealth:
         self._last_beat = time.monotonic()
         self._lag: dict[Partition, int] = {}
         self._unsaved_since: dict[Partition, float] = {}
+        self._unavailable: list[tuple[str, int, str, str]] = []
         self._build = {"version": version("rkhm-stream"), "python": platform.python_version()}
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
@@ -35,6 +36,11 @@ class MemberHealth:
             self._rejected.labels(reason)  # increase() misses a first step that starts above 0
         self._offset_resets = Counter(
             "rkhm_offset_resets", "Times that a saved offset no longer existed.", registry=registry
+        )
+        self._alertmanager_failures = Counter(
+            "rkhm_alertmanager_failures",
+            "Requests that Alertmanager did not take.",
+            registry=registry,
         )
         self._processing = Histogram(
             "rkhm_processing_seconds",
@@ -68,6 +74,9 @@ class MemberHealth:
     def count_offset_reset(self) -> None:
         self._offset_resets.inc()
 
+    def count_alertmanager_failure(self) -> None:
+        self._alertmanager_failures.inc()
+
     def observe_processing(self, seconds: float) -> None:
         self._processing.observe(seconds)
 
@@ -78,6 +87,10 @@ class MemberHealth:
     def set_checkpoint(self, topic: str, partition: int, written: float | None = None) -> None:
         """Say that the stored state is whole as of `written`, a Unix time, or as of now."""
         self._unsaved_since[topic, partition] = time.time() if written is None else written
+
+    def set_unavailable(self, faults: Iterable[tuple[str, int, str, str]]) -> None:
+        """Take the topic, partition, broker and reason of each that cannot be read or written."""
+        self._unavailable = sorted(set(faults))
 
     def drop_partition(self, topic: str, partition: int) -> None:
         self._lag.pop((topic, partition), None)
@@ -90,6 +103,14 @@ class MemberHealth:
         yield _by_partition(
             "rkhm_consumer_lag_records", "Records not yet read.", self._lag.copy().items()
         )
+        unavailable = GaugeMetricFamily(
+            "rkhm_partition_unavailable",
+            "1 while this member cannot read or write a partition that it needs.",
+            labels=["topic", "partition", "broker", "reason"],
+        )
+        for fault in self._unavailable:
+            unavailable.add_metric(list(map(str, fault)), 1)
+        yield unavailable
         now = time.time()
         yield _by_partition(
             "rkhm_checkpoint_age_seconds",

@@ -12,7 +12,7 @@ import msgspec
 from kafka.errors import MessageSizeTooLargeError
 
 from rkhm_stream.formats.records import REASONS, RejectedRecord
-from rkhm_stream.kafka.clients.producer import Producer
+from rkhm_stream.kafka.clients.producer import Producer, Writer
 from rkhm_stream.kafka.clients.topics import Topics
 from rkhm_stream.monitor.verdicts import Alert, Verdicts
 from rkhm_stream.outputs.live.member import MemberHealth
@@ -25,10 +25,28 @@ QUOTED_BYTES = 64 << 10  # of a key and of a value: escaped, both still fit in o
 REPEAT_SECONDS = 600  # a broken producer sends thousands of records with the same fault
 
 
-class Outputs:
-    def __init__(self, producer: Producer, topics: Topics, health: MemberHealth) -> None:
-        self._producer, self._topics, self._health = producer, topics, health
+class Rejections:
+    """Counts what all tasks of a member lose."""
+
+    def __init__(self, health: MemberHealth) -> None:
+        self._health = health
         self._said: dict[str, float] = {}
+
+    def count(self, reason: str, records: int = 1) -> bool:
+        """Return whether it is time to log one of its kind."""
+        self._health.count_rejected(reason, records)
+        now = time.monotonic()
+        if due := now - self._said.get(reason, -math.inf) > REPEAT_SECONDS:
+            self._said[reason] = now
+        return due
+
+
+class Outputs(Writer):
+    """Each task has its own, so that it alone waits for a record of its own."""
+
+    def __init__(self, producer: Producer, topics: Topics, rejections: Rejections) -> None:
+        super().__init__(producer)
+        self._topics, self._rejections = topics, rejections
 
     def verdicts(self, verdicts: Verdicts) -> None:
         if self._topics.results:
@@ -67,16 +85,11 @@ class Outputs:
             )
 
     def count(self, reason: str, records: int = 1) -> bool:
-        """Count a loss, and return whether it is time to log one of its kind."""
-        self._health.count_rejected(reason, records)
-        now = time.monotonic()
-        if due := now - self._said.get(reason, -math.inf) > REPEAT_SECONDS:
-            self._said[reason] = now
-        return due
+        return self._rejections.count(reason, records)
 
     def _send(self, topic: str, key: str, value: bytes) -> None:
         try:
-            self._producer.send(topic, key.encode(), value)
+            self.send(topic, key.encode(), value)
         except MessageSizeTooLargeError:  # a retry would stop the partition for good
             if self.count("output_too_large"):
                 log.error(

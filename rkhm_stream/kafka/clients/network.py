@@ -1,0 +1,76 @@
+"""kafka-python's network layer, mended for a cluster in which some broker is down."""
+
+from __future__ import annotations
+
+import random
+import time
+from collections.abc import Callable
+from typing import Any
+
+from kafka.errors import KafkaTimeoutError
+from kafka.net.compat import KafkaNetClient
+from kafka.net.manager import KafkaConnectionManager
+from kafka.net.selector import NetworkSelector
+from kafka.protocol.metadata import MetadataRequest
+
+from rkhm_stream.kafka.clients.cluster import PATIENCE_SECONDS, Cluster
+
+Observer = Callable[[float, Any], None]
+"""Gets the time at which a request was sent, and its response, on the client's own thread."""
+
+LEAST_DELAY_MS = 20
+
+
+class Network(KafkaNetClient):  # type: ignore[misc]
+    def __init__(self, cluster: Cluster, observer: Observer | None, **config: Any) -> None:
+        setup_ms = max(config["bootstrap_timeout_ms"], 1000 * PATIENCE_SECONDS)
+        net = NetworkSelector(**config)
+        manager = _Connections(net, socket_connection_setup_timeout_ms=setup_ms, **config)
+        manager.known, manager.observer = cluster, observer
+        super().__init__(net, manager)
+
+    def connection_delay(self, node_id: Any) -> float:
+        """The producer sleeps this long, and would spin while a silent broker keeps it waiting."""
+        delay_ms = 1000 * float(super().connection_delay(node_id))
+        # The coordinator, whose id is text, would be taken for dead at any delay.
+        return max(delay_ms, LEAST_DELAY_MS) if isinstance(node_id, int) else delay_ms
+
+    def ping(self) -> dict[int, Exception | None]:
+        """Ask every broker at once, and return what each failed with."""
+
+        async def ask(node: int) -> None:
+            request = MetadataRequest(topics=[], allow_auto_topic_creation=False)
+            await self._manager.send(request, node_id=node)
+
+        nodes = [broker.node_id for broker in self.cluster.brokers()]
+        answers = {node: self._manager.call_soon(ask, node) for node in nodes}
+        # Counted in naps, so that a process that was paused does not blame the brokers.
+        for _ in range(round(PATIENCE_SECONDS / 0.01)):
+            if self._manager.closed or all(answer.is_done for answer in answers.values()):
+                break
+            time.sleep(0.01)
+        late = KafkaTimeoutError(f"no answer in {PATIENCE_SECONDS:g} s")
+        return {node: each.exception if each.is_done else late for node, each in answers.items()}
+
+
+class _Connections(KafkaConnectionManager):  # type: ignore[misc]
+    known: Cluster
+    observer: Observer | None
+
+    def send(self, request: Any, node_id: Any = None, request_timeout_ms: Any = None) -> Any:
+        response = super().send(request, node_id, request_timeout_ms)
+        return response.add_callback(self.observer, time.monotonic()) if self.observer else response
+
+    def least_loaded_node(self) -> Any:
+        """A silent broker has nothing in flight, so it would be the first choice."""
+        node, unreachable = super().least_loaded_node(), self.known.unreachable
+        if node in unreachable:
+            others = {broker.node_id for broker in self.cluster.brokers()} - unreachable
+            return random.choice([*others] or [node])
+        return node
+
+    async def _connect(self, node: Any, conn: Any, **options: Any) -> None:
+        """A broker that hangs up after accepting would be dialled again with no pause."""
+        await super()._connect(node, conn, **options)
+        if conn.closed and not self.connection_delay(node.node_id):
+            self.update_backoff(node.node_id)

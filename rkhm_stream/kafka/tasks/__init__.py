@@ -1,0 +1,1 @@
+"""Tasks: the state that reads one partition, or all of them merged by time."""
