@@ -42,17 +42,29 @@ class Alerting:
         return self.api("query", query=expression)["result"]
 
     def notifications(self, **labels):
-        """Every alert that reached the webhook, with the path that it came to."""
-        return [
-            alert | {"path": path}
-            for path, message in list(self._messages)
-            for alert in message["alerts"]
-            if labels.items() <= alert["labels"].items()
-        ]
+        return notifications(self._messages, **labels)
 
     def await_page(self, system):
         labels = {"alertname": "RkhmAnomaly", "system": system}
         return wait_for(lambda: self.notifications(**labels), f"a page about {system}")[0]
+
+
+def notifications(messages, **labels):
+    """Every alert that reached the webhook, with the path that it came to."""
+    return [
+        alert | {"path": path}
+        for path, message in list(messages)
+        for alert in message["alerts"]
+        if labels.items() <= alert["labels"].items()
+    ]
+
+
+@contextmanager
+def alertmanager_alone(folder):
+    """Yield it, not yet started, and the list of the messages that it sends."""
+    messages = []
+    with _webhook(messages) as webhook:
+        yield _alertmanager(folder, webhook, {"group_interval": "1s"}), messages
 
 
 @contextmanager

@@ -1,22 +1,27 @@
 """Member processes that are killed, added, removed and paused while readings flow.
 
-RKHM_TEST_KILLS=10 gives the long form, and RKHM_TEST_SEED another order of events.
+RKHM_TEST_KILLS=25 gives the long form, with as many changes of leader. RKHM_TEST_SEED gives
+another order of events, and RKHM_TEST_UNKEYED=1 spreads each system over all partitions.
 """
 
+import json
 import os
 import random
 import signal
 import threading
 import time
+from contextlib import nullcontext
 from itertools import chain
 
 import pytest
 
 from tests.brokers import noida, wait_for
+from tests.kafka.proxy import NODES, Proxy
 from tests.kafka.streams import assert_as_replayed, interleaved, plant, replayed
 
 KILLS = int(os.environ.get("RKHM_TEST_KILLS", "1"))
 SEED = int(os.environ.get("RKHM_TEST_SEED", "1"))
+UNKEYED = bool(os.environ.get("RKHM_TEST_UNKEYED"))
 SYSTEMS = "abcdef"
 OPTIONS = (
     "kafka.checkpoint_seconds=1.5",
@@ -39,7 +44,7 @@ class Feeder(threading.Thread):
         self._readings = interleaved(*streams)
         self._site, self._finish = site, threading.Event()
         self.sent = 450 * len(SYSTEMS)
-        site.send(self._readings[: self.sent])
+        self._send(self._readings[: self.sent])
         self.sending = threading.Lock()
         self.start()
 
@@ -47,8 +52,14 @@ class Feeder(threading.Thread):
         while not self._finish.wait(0.2):
             with self.sending:
                 batch = self._readings[self.sent : self.sent + 10 * len(SYSTEMS)]
-                self._site.send(batch)
+                self._send(batch)
                 self.sent += len(batch)
+
+    def _send(self, readings):
+        if UNKEYED:
+            self._site.send_raw([(None, json.dumps(reading).encode()) for reading in readings])
+        else:
+            self._site.send(readings)
 
     def finish(self):
         self._finish.set()
@@ -57,20 +68,35 @@ class Feeder(threading.Thread):
 
 
 def await_work(member):
-    """Wait until the member scores new readings."""
+    """Wait until the member scores new readings, or stands by."""
     seen = member.metric("rkhm_processing_seconds_count")
-    wait_for(
-        lambda: member.is_ready() and member.metric("rkhm_processing_seconds_count") > seen + 1,
-        f"{member.log.name} to score",
-    )
+
+    def works():
+        scores = member.metric("rkhm_processing_seconds_count") > seen + 1
+        return member.is_ready() and (scores or (UNKEYED and not member.systems()))
+
+    wait_for(works, f"{member.log.name} to score")
+
+
+def change_leaders(proxy, chance):
+    """A broker fails, and a little later others lead its partitions. The last one comes back."""
+    failed = chance.choice(NODES[1:])  # the first is the group's coordinator
+    proxy.silent, proxy.hanging_up, proxy.unlisted = set(), set(), set()
+    chance.choice([proxy.silent, proxy.hanging_up]).add(failed)
+    time.sleep(chance.uniform(0, 3))
+    alive, shift = [node for node in NODES if node != failed], chance.randrange(2)
+    proxy.default_leader = lambda _, number: alive[(number + shift) % 2]
+    proxy.unlisted = {failed}
 
 
 def await_shares(*members):
-    """Wait until every member has systems, and every system one member."""
+    """Wait until every system has one member, and on a keyed topic every member systems."""
 
     def shared():
-        shares = [member.is_ready() and member.systems() for member in members]
-        return all(shares) and sorted(chain(*shares)) == sorted(SYSTEMS)
+        if not all(member.is_ready() for member in members):
+            return False
+        shares = [member.systems() for member in members]
+        return (UNKEYED or all(shares)) and sorted(chain(*shares)) == sorted(SYSTEMS)
 
     wait_for(shared, "the group to settle")
 
@@ -87,15 +113,37 @@ def assert_nothing_lost(site, feeder, survivors, folder):
     print(f"{len(verdicts)} verdicts and {len(alerts)} alerts as replayed; {repeats} repeats")
 
 
-@pytest.mark.timeout(300 * KILLS)
-def test_members_that_die_come_go_and_freeze_change_no_verdict(new_site, evicting_broker, tmp_path):
-    chance = random.Random(SEED)
+@pytest.fixture
+def proxy(evicting_broker):
+    """A cluster of the user's is used as it is."""
+    with (
+        nullcontext() if os.environ.get("RKHM_TEST_BROKERS") else Proxy(evicting_broker) as running
+    ):
+        yield running
+
+
+@pytest.fixture
+def site(new_site, evicting_broker, proxy):
     site = new_site(evicting_broker, partitions=4)
+    if proxy:
+        proxy.default_leader = lambda _, number: NODES[number % 3]
+        site.options[1] = proxy.addresses()
+    return site
+
+
+@pytest.mark.timeout(300 * KILLS)
+def test_members_that_die_come_go_and_freeze_change_no_verdict(site, proxy, tmp_path):
+    chance = random.Random(SEED)
     feeder = Feeder(site)
     members = [site.spawn(*OPTIONS) for _ in range(2)]
     script = ["kill"] * KILLS + ["pause"] + ["add and remove"] * (1 + KILLS // 5)
+    script += ["change leaders"] * KILLS * bool(proxy)
     chance.shuffle(script)
     for act in script:
+        if act == "change leaders":
+            await_work(members[0])
+            change_leaders(proxy, chance)
+            continue
         victim = members.pop(chance.randrange(len(members)))
         # Mostly strike a member at work, and at times one that still joins or restores.
         if act != "kill" or KILLS == 1 or chance.random() < 0.7:
