@@ -303,3 +303,51 @@ tests:
         eval_time: 6m
         exp_samples:
           - {labels: '{alertname="RkhmOffsetsLost"}', value: 1}
+
+  - name: a partition that stays unavailable warns with its broker, and a failover does not
+    interval: 1m
+    input_series:
+      - *up
+      - series: >-
+          rkhm_partition_unavailable{instance="a", topic="t", partition="2", broker="3",
+          reason="leader_unreachable"}
+        values: 1 stale _x5 1x5
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: RkhmPartitionUnavailable
+        exp_alerts:
+          - exp_labels:
+              severity: warning
+              instance: a
+              topic: t
+              partition: "2"
+              broker: "3"
+              reason: leader_unreachable
+            exp_annotations:
+              summary: "a cannot use partition 2 of t: leader_unreachable"
+              description: >-
+                The systems that need it wait, and the others go on.
+                Check broker 3 and the network. The member's /-/ready route has the details.
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 3m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="RkhmPartitionUnavailable", reason="leader_unreachable"}', value: 1}
+
+  - name: an Alertmanager that keeps refusing warns, and one failure does not
+    interval: 1m
+    input_series:
+      - *up
+      - series: 'rkhm_alertmanager_failures_total{instance="a"}'
+        values: 0 1x18 2+5x20
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 15m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 35m
+        exp_samples:
+          - {labels: '{alertname="RkhmAlertmanagerFailing"}', value: 1}

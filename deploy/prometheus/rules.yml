@@ -97,6 +97,30 @@ groups:
           description: >-
             Its /-/ready route says why. Run rkhm-stream check with the same options.
 
+      # A new leader is elected within seconds, so this is no ordinary failover.
+      - alert: RkhmPartitionUnavailable
+        expr: rkhm_partition_unavailable == 1
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ $labels.instance }} cannot use partition {{ $labels.partition }} of
+            {{ $labels.topic }}: {{ $labels.reason }}
+          description: >-
+            The systems that need it wait, and the others go on.
+            Check {{ with $labels.broker }}broker {{ . }}{{ else }}the brokers{{ end }}
+            and the network. The member's /-/ready route has the details.
+
+      - alert: RkhmAlertmanagerFailing
+        expr: increase(rkhm_alertmanager_failures_total[2m]) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} cannot send alerts straight to Alertmanager"
+          description: Its log has the cause. Check service.alertmanager.url.
+
       # A backlog that shrinks by a tenth in ten minutes needs nobody.
       - alert: RkhmLagging
         expr: |
@@ -108,7 +132,9 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $value | humanize }} records of {{ $labels.topic }} wait to be scored"
-          description: Alerts come late. Add members, up to one for each partition.
+          description: >-
+            Alerts come late. Add members, up to one for each partition.
+            If one member reads them all, key the records by system first.
 
       - alert: RkhmRecordsRejected
         expr: sum by (job, namespace, reason) (increase(rkhm_rejected_records_total[15m])) > 0
