@@ -78,6 +78,19 @@ def throughput(brokers: str, folder: Path, steps: int) -> Figures:
     yield "two members / one", service_rate(topic, len(series), folder, 2, seeded) / one
 
 
+def unkeyed(brokers: str, folder: Path, steps: int) -> Figures:
+    """The same backlog with keys, and with each record in any partition."""
+    series, rates = rig.simulate(MATURE_READINGS + steps), []
+    for keyed in True, False:
+        topic = rig.Topic(brokers, BUSY_SYSTEMS, keyed)
+        topic.fill(range(MATURE_READINGS, len(series)), series)
+        rates.append(
+            service_rate(topic, len(series), folder, 1, seed_folder(topic, series, folder))
+        )
+    yield "one member on an unkeyed topic, records/s", rates[1]
+    yield "unkeyed / keyed", rates[1] / rates[0]
+
+
 def seed_folder(topic: rig.Topic, series: Floats, folder: Path) -> str:
     """Give every system the same mature model, which would take long to teach through Kafka."""
     monitor = SystemMonitor("mature", Settings())
@@ -158,13 +171,14 @@ def _scrape(member: rig.Member) -> tuple[float, float]:
 
 
 @click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(["throughput", "delay", "size"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["throughput", "unkeyed", "delay", "size"]))
 @click.option("--runs", default=3, show_default=True)
-@click.option("--readings", default=2000, show_default=True, help="Of each system, in throughput.")
+@click.option("--readings", default=2000, show_default=True, help="Of each system, in a backlog.")
 @click.option("--systems", default=1000, show_default=True, help="In size.")
 def main(parts: tuple[str, ...], runs: int, readings: int, systems: int) -> None:
     measures: dict[str, Callable[[str, Path], Figures]] = {
         "throughput": partial(throughput, steps=readings),
+        "unkeyed": partial(unkeyed, steps=readings),
         "delay": delay,
         "size": partial(size, systems=systems),
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import random
 import subprocess
 import sys
 import time
@@ -31,10 +32,10 @@ DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 def simulate(steps: int) -> Floats:
     """Ten variables that follow three slow drivers."""
-    random = np.random.default_rng(0)
-    drivers = lfilter([0.3], [1, -0.95], random.normal(size=(steps, 3)), axis=0)
-    values = drivers @ random.normal(size=(3, len(VARIABLES)))
-    noisy: Floats = 50 + values + 0.1 * random.normal(size=values.shape)
+    chance = np.random.default_rng(0)
+    drivers = lfilter([0.3], [1, -0.95], chance.normal(size=(steps, 3)), axis=0)
+    values = drivers @ chance.normal(size=(3, len(VARIABLES)))
+    noisy: Floats = 50 + values + 0.1 * chance.normal(size=values.shape)
     return noisy.round(3)
 
 
@@ -47,7 +48,8 @@ def wait_until(condition: Callable[[], object], pause: float = 0.05) -> None:
 
 
 class Topic:
-    def __init__(self, brokers: str, systems: int) -> None:
+    def __init__(self, brokers: str, systems: int, keyed: bool = True) -> None:
+        self._keyed, self._chance = keyed, random.Random(0)
         self.brokers, self.name = brokers, f"readings-{uuid.uuid4().hex[:8]}"
         self.systems = [f"system-{number}" for number in range(systems)]
         with KafkaAdminClient(bootstrap_servers=brokers) as admin:
@@ -57,7 +59,9 @@ class Topic:
     def send(self, system: int, step: int, values: Floats) -> None:
         name, named = self.systems[system], dict(zip(VARIABLES, values.tolist(), strict=True))
         record = json.dumps({"system": name, "time": START + step, "values": named})
-        self.producer.send(self.name, record.encode(), name.encode(), partition=system % PARTITIONS)
+        key = name.encode() if self._keyed else None
+        partition = system % PARTITIONS if self._keyed else self._chance.randrange(PARTITIONS)
+        self.producer.send(self.name, record.encode(), key, partition=partition)
 
     def fill(self, steps: Iterable[int], series: Floats) -> None:
         """Send every system the same readings."""
