@@ -7,6 +7,7 @@ import pytest
 from kafka.errors import NotEnoughReplicasError
 
 from rkhm_stream.kafka.clients import network, producer
+from rkhm_stream.kafka.member import group
 from tests.brokers import wait_for
 from tests.kafka.proxy import NO_LEADER
 from tests.kafka.streams import START, plant
@@ -157,3 +158,14 @@ def test_an_open_transaction_keeps_no_system_from_going_stale(site):
         member.await_metric("rkhm_alert_active", 1, system="a", kind="stale")
         assert member.metric("rkhm_consumer_lag_records") == 0
         transactional.abort_transaction()
+
+
+def test_a_member_whose_coordinator_is_silent_does_not_stay_ready(site, proxy, monkeypatch, caplog):
+    monkeypatch.setattr(group, "ANSWER_MS", 200)
+    proxy.default_leader = lambda *_: 2
+    site.target = replace(site.target, brokers=proxy.addresses(2))
+    member = site.start("kafka.client.session_timeout_ms=6000").await_ready()
+    proxy.silent = {1}
+    wait_for(lambda: "takes no commits" in caplog.text, "it to give its partitions up")
+    assert not member.is_ready()
+    proxy.silent = set()

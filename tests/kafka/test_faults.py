@@ -80,7 +80,7 @@ def await_work(member):
 
 def change_leaders(proxy, chance):
     """A broker fails, and a little later others lead its partitions. The last one comes back."""
-    failed = chance.choice(NODES[1:])  # the first is the group's coordinator
+    failed = chance.choice(NODES)
     proxy.silent, proxy.hanging_up, proxy.unlisted = set(), set(), set()
     chance.choice([proxy.silent, proxy.hanging_up]).add(failed)
     time.sleep(chance.uniform(0, 3))

@@ -183,7 +183,7 @@ def test_a_partition_without_a_leader_is_waited_for(site, proxy):
     proxy.leaders[site.topic, 1] = NO_LEADER
     wait_for(lambda: not member.is_ready(), "the fault to show")
     send_unkeyed(site, READINGS[:30])
-    member.await_metric("rkhm_consumer_lag_records", 20)
+    wait_for(lambda: member.metric("rkhm_processing_seconds_count"), "the others to be read")
     time.sleep(1)  # twice the wait for an idle partition
     assert not member.systems()
 

@@ -4,8 +4,10 @@ from contextlib import ExitStack
 
 import pytest
 
-from rkhm_stream.fleet.events import Position
+from rkhm_stream.fleet.events import Event, Position
 from rkhm_stream.kafka.checkpoints import chunks
+from rkhm_stream.kafka.checkpoints.events import put_event, remove_events, stored_events
+from rkhm_stream.kafka.checkpoints.layout import MERGED
 from rkhm_stream.kafka.clients.factory import Clients
 from rkhm_stream.kafka.clients.provisioning import create_missing
 from rkhm_stream.kafka.clients.topics import Topics
@@ -79,3 +81,25 @@ def test_a_reader_whose_checkpoint_is_compacted_away_takes_the_next(new_store, m
 
     monkeypatch.setattr(chunks, "fetch", compacted)
     assert reader.load(0)[1].context == {"writer": "second"}
+
+
+@pytest.fixture
+def state_log(new_store):
+    return new_store()._state_log
+
+
+def test_an_event_of_the_first_release_is_repeated_and_then_removed(state_log):
+    state_log.put("event", 0, "0.7.1", {"mark": [0, 7, 1], "kind": "reset", "systems": ["a"]})
+    state_log.sync()
+    assert stored_events(state_log, 0) == [Event(Position(0, 7, 1), "reset", ("a",))]
+    remove_events(state_log, 0, through=Position(0, 8))
+    state_log.sync()
+    assert not state_log.subjects("event")
+
+
+def test_a_member_that_wakes_cannot_replace_its_successors_step(state_log):
+    successors, sleepers = (Event(Position(1, 7, 1), "merge", (), (n, 9), n) for n in (5, 4))
+    for event in successors, sleepers:
+        put_event(state_log, MERGED, event)
+    state_log.sync()
+    assert stored_events(state_log, MERGED) == [successors]

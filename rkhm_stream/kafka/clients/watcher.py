@@ -10,7 +10,6 @@ from typing import Any
 
 from kafka.errors import KafkaError
 
-from rkhm_stream.errors import InputError
 from rkhm_stream.kafka.clients.errors import REFUSALS, Unreachable
 from rkhm_stream.kafka.clients.factory import Clients
 from rkhm_stream.kafka.clients.topics import TopicFacts, Topics, describe_all, missing
@@ -75,11 +74,15 @@ class Watcher:
 
     def _watch(self, done: threading.Event) -> None:
         while not done.wait(PROBE_SECONDS):
-            try:
-                self.refresh()
-            except KafkaError as error:
-                self._problem = self._clients.explain(error)
-            except (InputError, OSError, RuntimeError) as error:
-                self._problem = error
-            else:
-                self._problem, self._answered = None, time.monotonic()
+            # The one broker that was asked may have failed just then, which is no outage.
+            self._problem = self._probe() and (None if done.is_set() else self._probe())
+
+    def _probe(self) -> Exception | None:
+        try:
+            self.refresh()
+        except KafkaError as error:
+            return self._clients.explain(error)
+        except Exception as error:  # `outage` raises it in the member's own thread
+            return error
+        self._answered = time.monotonic()
+        return None

@@ -35,6 +35,7 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         self._last_polled = self._last_checked = time.monotonic()
         self._assignment: set[int] | None = None  # until it is taken
         self._to_commit: Mapping[int, int] = {}
+        self._unanswered = 0  # commits in a row
         self._lock = threading.RLock()  # a rebalance moves on only under it
         self._failure: Exception | None = None
         self._closed = threading.Event()
@@ -86,8 +87,10 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
                 consumer.commit(request, timeout_ms=ANSWER_MS)
             except REFUSALS:
                 raise
-            except kafka_errors.KafkaError:
+            except kafka_errors.KafkaError as error:
+                self._unanswered += isinstance(error, kafka_errors.KafkaTimeoutError)
                 return False
+            self._unanswered = 0
         return True
 
     def commit_soon(self, offsets: Mapping[int, int]) -> None:
@@ -124,6 +127,8 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         if not self._joining and self._overslept():
             gap = time.monotonic() - self._last_polled
             raise Unreachable(f"This member stood still ({gap:.0f} s), and may have been replaced.")
+        if self._unanswered > max(1000 * self._session_seconds / ANSWER_MS, 2):
+            raise Unreachable("The group's coordinator takes no commits from this member.")
         if coordinator.need_rejoin():
             self._join(coordinator)
         self._last_polled = time.monotonic()
@@ -136,7 +141,7 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         self._joining = True
         if not coordinator.poll(timeout_ms=1000 * JOIN_SECONDS):
             raise Unreachable(f"The group has not taken this member in within {JOIN_SECONDS} s.")
-        self._last_polled, self._joining = time.monotonic(), False
+        self._last_polled, self._joining, self._unanswered = time.monotonic(), False, 0
 
     def _overslept(self) -> bool:
         """A commit that the coordinator does not answer keeps the thread from polling, too."""

@@ -117,20 +117,22 @@ class _Sender(threading.Thread):
             self._sent_at |= {series: time.monotonic() for series, _ in part}
 
     def _post(self, messages: list[Message]) -> bool:
+        """Return whether they are done with. At status 400 it has taken all but invalid ones."""
         body, headers = msgspec.json.encode(messages), {"Content-Type": "application/json"}
+        status: int | None
         try:
             status, _ = self._server.post(body, headers, ANSWER_SECONDS)
             cause = None if status == 200 else f"status {status}"
         except OSError as error:
-            cause = str(error)
+            status, cause = None, str(error)
         if cause:
             self._fleet.member.count_alertmanager_failure()
         if cause and not self._failing:
-            log.warning("%s takes no alerts (%s). They are kept for it.", self._server.url, cause)
+            log.warning("%s takes no alerts (%s).", self._server.url, cause)
         elif self._failing and not cause:
             log.info("%s takes alerts again.", self._server.url)
         self._failing = bool(cause)
-        return not cause
+        return status in (200, 400)
 
     def _message(self, series: Series, alert: Alert) -> Message:
         system, kind, variable = series
