@@ -43,6 +43,7 @@ def command(
     set_up_logging(settings.service, Clients(brokers, settings.kafka).secrets)
     fleet = Fleet(REJECT_REASONS)
     gc.freeze()  # a batch's records set off collections, which need not walk the imports
+    gc.set_threshold(20_000)  # nor, every 700 objects, the records that wait to be merged
     with serve(fleet, *listen) as server:
         stop = _stop_on_signals()
         log.info("Watching %s as group %s. Metrics are at %s/metrics", topic, group, server.url)
