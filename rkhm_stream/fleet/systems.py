@@ -90,18 +90,22 @@ class Systems:
             try:
                 add(record.key, record.value, record.timestamp)
             except RejectedRecord as rejection:
-                self._refuse(record, rejection)
+                self.refuse(record, rejection)
             except RegistryUnavailable as problem:
                 stopped = record, problem
                 break
         self._take_closed()
         return stopped
 
-    def read_points(self, points: Iterable[tuple[Point, Any]], refused: list[Refusal]) -> None:
-        """Take parsed points, each with its record, and the records that could not be parsed."""
-        for record, rejection in refused + join_points(self.decoder, points):
-            self._refuse(record, rejection)
+    def read_points(self, points: Iterable[tuple[Point, Any]]) -> None:
+        """Take parsed points, each with its record."""
+        for record, rejection in join_points(self.decoder, points):
+            self.refuse(record, rejection)
         self._take_closed()
+
+    def refuse(self, record: Any, rejection: RejectedRecord) -> None:
+        if self.live:
+            self._outputs.dead_letter(record, rejection)
 
     def score(self) -> None:
         """A step of its own, so that all tasks can claim their systems before any scores."""
@@ -134,10 +138,6 @@ class Systems:
         for system in self.monitors:
             if not self._deserves_showing(system):
                 self._shared.display.hide(self._task, system)
-
-    def _refuse(self, record: Any, rejection: RejectedRecord) -> None:
-        if self.live:
-            self._outputs.dead_letter(record, rejection)
 
     def _admit(self, system: str) -> None:
         if system in self.activities:

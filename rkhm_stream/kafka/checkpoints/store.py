@@ -66,10 +66,8 @@ class Store:
     def write_chunks(self, task: int, position: Position, archive: Archive) -> Manifest:
         """Return the manifest that will make the chunks count."""
         target = self._chunk_partition(task)
-        draft, writer = (
-            Manifest(position, uuid.uuid4().hex[:12], task, target),
-            self._writers[target],
-        )
+        draft = Manifest(position, uuid.uuid4().hex[:12], task, target)
+        writer = self._writers[target]
         receipts = []
         for index, chunk in enumerate(chunks.split(encode_archive(archive))):
             if index == draft.chunks:

@@ -144,13 +144,13 @@ class Fetcher:
             if name in lost:
                 shared = lost[name]
                 fetched.lost, fetched.diverged = True, shared.offset if shared else None
+        # One that has records waiting is not asked about, so it only counts when all are silent.
         for number in wanted if not polled else (n for n in wanted if batch[n].reached):
             self._reading[number].unanswered += waited
         return bool(polled)
 
     def _note_ends(self, asked: float, response: Any) -> None:
         """kafka-python tells neither the last stable offset, nor when a leader last answered."""
-
         for topic in response.responses if isinstance(response, FetchResponse) else ():
             for part in topic.partitions:
                 reading = self._reading.get(part.partition_index)

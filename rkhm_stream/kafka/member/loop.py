@@ -103,7 +103,7 @@ class Member:
             task.listen()
         for task, partition, fetched in batch.shares:
             if fetched.end:
-                lag = fetched.end.offset - task.fetched_to[partition]
+                lag = fetched.end.offset - task.fetched_to(partition)
                 self._health.set_lag(self._connection.topics.readings, partition, lag)
         lost = {share.task: share for share in batch.shares if share.fetched.lost}
         for task, partition, fetched in lost.values():

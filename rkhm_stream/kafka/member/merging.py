@@ -83,7 +83,7 @@ class Merging:
                 self._gather()
             elif wish and not merged:
                 self._merge("kafka.merge_partitions is true")
-            elif wish is False and isinstance(merged, MergedTask) and merged.caught_up:
+            elif wish is False and isinstance(merged, MergedTask):
                 self._scatter(merged)
         except Unavailable as fault:
             log.debug("The handover begins again: %s", fault)
@@ -146,7 +146,7 @@ class Merging:
 
     def _scatter(self, merged: MergedTask) -> None:
         """The stored layout changes last. Until then, the merged checkpoint is the state."""
-        if not self.checkpointer.may_decide(merged):
+        if not (merged.caught_up and merged.past_backlog and self.checkpointer.may_decide(merged)):
             return
         state_log, epoch = self.connection.state_log, self.connection.store.last_epoch() + 1
         tasks = [

@@ -61,8 +61,8 @@ class Reader:
     def give_back(self, shares: Iterable[Share]) -> None:
         """Fetch again what the tasks have not taken."""
         for task, partition, fetched in shares:
-            if fetched.position != task.fetched_to[partition]:
-                self._fetcher.seek(partition, task.fetched_to[partition])
+            if fetched.position != task.fetched_to(partition):
+                self._fetcher.seek(partition, task.fetched_to(partition))
 
     def faults(self, task: Task) -> Iterator[Exception | None]:
         for partition in task.offsets:

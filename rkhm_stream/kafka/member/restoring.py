@@ -81,7 +81,7 @@ class Restorer:
         if task.position.epoch > epoch:
             return
         earliest = self._fetcher.edge(partition)
-        if task.fetched_to[partition] < earliest:
+        if task.fetched_to(partition) < earliest:
             self._report(task, partition, "retention has removed it", earliest)
             task.read(partition, Fetched(earliest))
             task.finish()
@@ -129,7 +129,7 @@ class Restorer:
             "Going on from offset %d, with the models as they are.",
             self._topic,
             partition,
-            task.fetched_to[partition],
+            task.fetched_to(partition),
             cause,
             offset,
         )

@@ -66,10 +66,6 @@ class Task(ABC):
         """Begin a new epoch at these offsets, with the models as they are."""
 
     @property
-    def fetched_to(self) -> Offsets:
-        return self.offsets
-
-    @property
     def offsets_to_commit(self) -> Offsets:
         return {p: max(offset, self._published.get(p, 0)) for p, offset in self.offsets.items()}
 
@@ -83,6 +79,9 @@ class Task(ABC):
         """Whether it has read all that its partitions held when it was taken."""
         ends = self._backlog_ends
         return all(p in ends and offset >= ends[p] for p, offset in self.offsets.items())
+
+    def fetched_to(self, partition: int) -> int:
+        return self.offsets[partition]
 
     def archive(self) -> Archive:
         return self.systems.archive(topic_id=self.topic_id)
@@ -104,7 +103,7 @@ class Task(ABC):
         if self.caught_up:
             asked = min(end.asked for end in self.ends.values())
             end = sum(end.offset for end in self.ends.values())
-            self.systems.clock.observe(asked, sum(self.fetched_to.values()), end)
+            self.systems.clock.observe(asked, sum(map(self.fetched_to, self.ends)), end)
         else:
             self.systems.clock.pause()
 

@@ -10,9 +10,11 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable
 from itertools import chain
+from typing import Any
 
 from rkhm_stream.fleet.events import Event, Position
 from rkhm_stream.fleet.shared import Shared
+from rkhm_stream.formats.points import Point
 from rkhm_stream.kafka.checkpoints.layout import MERGED
 from rkhm_stream.kafka.clients import fetcher
 from rkhm_stream.kafka.clients.fetcher import Fetched, Room
@@ -36,6 +38,7 @@ class MergedTask(Task):
         self._offsets: Offsets = dict(enumerate(context.get("offsets", ())))
         self.last_partitions: dict[str, int] = context.get("last_partitions", {})  # by system
         self._queues: dict[int, Queue] = {}
+        self._unscored: list[tuple[Point, Any]] = []
         self._next_step_at = 0.0
         self._step_waits = False
 
@@ -43,9 +46,8 @@ class MergedTask(Task):
     def offsets(self) -> Offsets:
         return self._offsets
 
-    @property
-    def fetched_to(self) -> Offsets:
-        return {number: queue.position for number, queue in self._queues.items()}
+    def fetched_to(self, partition: int) -> int:
+        return self._queues[partition].position
 
     def archive(self) -> Archive:
         known = self.systems.activities
@@ -90,9 +92,12 @@ class MergedTask(Task):
             if any(n in self.ends and self.ends[n].offset < event.offsets[n] for n in lacking):
                 self._to_repeat.clear()  # the topic was cut short, so no wait would help
             elif lacking:
-                return
+                break
             else:
                 self.apply(self._to_repeat.popleft())
+        self._score()
+        if self._to_repeat:
+            return
         if not self.systems.live and self._reaches_published(self._offsets):
             self.systems.go_live()
 
@@ -116,29 +121,40 @@ class MergedTask(Task):
             super().listen()
 
     def apply(self, event: Event) -> None:
+        """Steps that are only caught up with are scored together, which is many times faster."""
         target = self._offsets | dict(enumerate(event.offsets))
-        if not self.systems.live and (
-            self._reaches_published(self._offsets)
-            or any(offset > self._published.get(n, 0) for n, offset in target.items())
-        ):
+        unpublished = self._reaches_published(self._offsets) or any(
+            offset > self._published.get(number, 0) for number, offset in target.items()
+        )
+        if unpublished or event.kind != "merge":
+            self._score()
+        if unpublished and not self.systems.live:
             self.systems.go_live()
         super().apply(event)
         if event.kind == "merge":
-            behind = any(queue.room is None for queue in self._queues.values())
             self._merge(target)
-            self._offsets, self._step_waits = target, False
-            self.position = Position(self.position.epoch, sum(target.values()))
-            self._next_step_at = 0.0 if behind else time.monotonic() + STEP_SECONDS
 
     def _merge(self, target: Offsets) -> None:
+        behind = any(queue.room is None for queue in self._queues.values())
         taken = (queue.take_below(target[n]) for n, queue in sorted(self._queues.items()))
         points, refused = in_time_order(chain.from_iterable(taken))
+        for record, rejection in refused:
+            self.systems.refuse(record, rejection)
+        self._unscored += points
+        self.systems.backlog = not self.past_backlog
+        if self.systems.live:
+            self._score()
+        self._offsets, self._step_waits = target, False
+        self.position = Position(self.position.epoch, sum(target.values()))
+        self._next_step_at = 0.0 if behind else time.monotonic() + STEP_SECONDS
+
+    def _score(self) -> None:
+        points, self._unscored = self._unscored, []
         if points:
             self._last_record = self.systems.clock.seconds
-        self.last_partitions |= {point.system: record.partition for point, record in points}
-        self.systems.backlog = not self.past_backlog
-        self.systems.read_points(points, refused)
-        self.systems.score()
+            self.last_partitions |= {point.system: record.partition for point, record in points}
+            self.systems.read_points(points)
+            self.systems.score()
 
     def _lacking(self, event: Event) -> dict[int, int]:
         """Return how many offsets each partition is short of a stored step."""
