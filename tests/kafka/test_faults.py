@@ -35,7 +35,7 @@ class Feeder(threading.Thread):
 
     def __init__(self, site):
         super().__init__(daemon=True)
-        length = 10_000 + 3000 * KILLS
+        length = 10_000 + 5000 * KILLS
         # The systems take turns: one that failed all the time would learn that it does.
         streams = [
             plant(system, length, [(at, at + 20) for at in range(400 + 100 * turn, length, 600)])

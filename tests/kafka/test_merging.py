@@ -177,6 +177,22 @@ def test_a_group_that_refused_a_spread_system_begins_to_score_it(site, caplog):
     site.start(*QUICK).await_readings(500)
 
 
+def test_a_new_state_topic_learns_again_and_publishes_nothing_that_was_committed(site):
+    send_unkeyed(site, READINGS[:100])
+    first = site.start(*QUICK)
+    first.await_readings(100)
+    first.stop()
+    options = f"kafka.state_topic={site.state}-2", "kafka.checkpoint_seconds=0.01"
+    second = site.start(*QUICK, *options)
+    second.await_readings(100)
+    second.stop()
+
+    send_unkeyed(site, READINGS[100:110])
+    site.start(*QUICK, *options).await_readings(110)
+    site.await_committed(110)
+    assert len(site.messages(site.results)) == 110
+
+
 def test_a_partition_without_a_leader_is_waited_for(site, proxy):
     site.target = replace(site.target, brokers=proxy.addresses(1))
     member = site.start(*QUICK, "kafka.merge_partitions=true").await_ready()

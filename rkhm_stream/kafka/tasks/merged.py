@@ -50,6 +50,7 @@ class MergedTask(Task):
         return self._queues[partition].position
 
     def archive(self) -> Archive:
+        self._score()
         known = self.systems.activities
         self.last_partitions = {s: n for s, n in self.last_partitions.items() if s in known}
         return self.systems.archive(
