@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from rkhm_stream.formats.json_readings import Object, strict_number
+from rkhm_stream.formats.json_readings import strict_number
+from rkhm_stream.formats.json_roles import Object
 from rkhm_stream.formats.limits import RejectedRecord, check_fields, check_name
 from rkhm_stream.formats.line_protocol import field_name
 from rkhm_stream.formats.points import Kind, Point, PointMaker

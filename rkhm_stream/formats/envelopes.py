@@ -7,7 +7,7 @@ import math
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from rkhm_stream.formats.json_readings import Object
+from rkhm_stream.formats.json_roles import Object
 from rkhm_stream.formats.limits import RejectedRecord, quoted
 
 _CONNECT, _DEBEZIUM = "org.apache.kafka.connect.data.", "io.debezium.time."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ import msgspec
 from rkhm_stream.formats.assembly import Assembler
 from rkhm_stream.formats.limits import MAX_VARIABLES, too_many_variables
 from rkhm_stream.formats.points import Point
+from rkhm_stream.formats.roles.quality import GOOD, UNCERTAIN
 
 MAX_OPEN = 8  # readings of one system: only a clock that runs backwards opens more than a few
 NAME_MEMORY = 2000  # readings after which an unseen variable frees its place
@@ -33,6 +35,7 @@ class _System(msgspec.Struct):
     in_parts: bool = False  # whether its readings have been seen to come in parts
     open: list[_Open] = []  # in order of arrival
     turns: int = 0  # see `turns_after`
+    opc_classic: bool = False  # whether its codes of quality have shown that standard
 
 
 class Joiner:
@@ -67,8 +70,12 @@ class Joiner:
 
     def add(self, point: Point, time: int) -> None:
         """Over the limit on variables, keep the point's known ones and raise RejectedRecord."""
-        system, _, names, values, is_part, kinds = point
+        system, _, names, values, is_part, kinds, quality = point
         state = self._systems.get(system) or self._follow(system)
+        if quality is not None:  # one record does not show whether its 0 is good or bad
+            state.opc_classic |= quality == GOOD
+            if state.opc_classic and quality % 256 < UNCERTAIN:
+                values = [math.nan] * len(values)
         if names != state.names:
             new = [name for name in kinds if name not in state.seen] if kinds else ()
             if not _has_room(state, names):
@@ -161,8 +168,9 @@ def turns_after(turns: int, before: tuple[str, ...], names: tuple[str, ...]) -> 
 def _has_room(state: _System, names: tuple[str, ...]) -> bool:
     """Record a point's variables as the system's, unless that makes too many."""
     state.seen.update(dict.fromkeys(state.names, state.count))
-    new = [name for name in names if name not in state.seen]
-    if len(state.seen) + len(new) > MAX_VARIABLES:
+    if len(state.seen) + len(names) > MAX_VARIABLES and (
+        len(state.seen) + sum(name not in state.seen for name in names) > MAX_VARIABLES
+    ):
         oldest = state.count - NAME_MEMORY
         state.seen = {name: count for name, count in state.seen.items() if count >= oldest}
         if len(state.seen.keys() | names) > MAX_VARIABLES:

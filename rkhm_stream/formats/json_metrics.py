@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from rkhm_stream.formats.json_readings import Object, number, strict_number
+from rkhm_stream.formats.json_readings import number, strict_number
+from rkhm_stream.formats.json_roles import Object
 from rkhm_stream.formats.limits import (
     RejectedRecord,
     check_fields,
@@ -40,8 +41,18 @@ def query_points(answer: Object, key: str, maker: PointMaker) -> list[Point]:
     if answer.get("status") == "error":
         error = quoted(answer.get("error"), 200)
         raise RejectedRecord("no_values", f"Prometheus answered with the error {error}")
+    return result_points(answer["data"]["result"], key, maker)
+
+
+def is_result(record: Object) -> bool:
+    """Say whether an object is one series of such an answer."""
+    samples = record.get("values", record.get("value"))
+    return isinstance(record.get("metric"), dict) and isinstance(samples, list)
+
+
+def result_points(result: list[object], key: str, maker: PointMaker) -> list[Point]:
     points = []
-    for series in answer["data"]["result"]:
+    for series in result:
         if not isinstance(series, dict):
             raise RejectedRecord("malformed", "the query's result is not a list of series")
         labels = _tags(series.get("metric"))

@@ -73,7 +73,9 @@ def _point(line: str, key: str, maker: PointMaker) -> Point:
             maker.leave_out(name)
         else:
             raise not_a_number(name, value)
-    return maker.tagged(key, tags, time and int(time), fields, field_kinds(measurement, fields))
+    is_typed = "counter=" in field_set or "gauge=" in field_set
+    kinds = field_kinds(measurement, fields) if is_typed else None
+    return maker.tagged(key, tags, time and int(time), fields, kinds)
 
 
 def _unescaped(text: str) -> str:

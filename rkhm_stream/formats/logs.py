@@ -66,11 +66,12 @@ class Log:
 
     def __iter__(self) -> Iterator[Chunk]:
         context = self._context
-        doubts = Doubts(context)
         with ExitStack() as cleanup:
             self._sources = [Source(path, cleanup) for path in self._paths]
+            doubts = Doubts(", ".join(source.name for source in self._sources[:3]), context)
             for chunk in gathered(filter(len, self._chunks())):
                 doubts.watch(chunk)
+                doubts.refuse_nonsense()
                 self._keep_state()
                 yield chunk
         self._keep_state()

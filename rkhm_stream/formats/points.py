@@ -16,7 +16,14 @@ from rkhm_stream.formats.limits import (
     too_many_variables,
 )
 from rkhm_stream.formats.missing import Missing
-from rkhm_stream.formats.names import SYSTEM_WORDS, Ignored, called, clean, find, series_name
+from rkhm_stream.formats.names import (
+    SYSTEM_WORDS,
+    Ignored,
+    called,
+    clean,
+    given_system,
+    series_name,
+)
 from rkhm_stream.formats.times import TimeReader, clamped
 from rkhm_stream.readings import SECOND
 from rkhm_stream.settings.input import InputSettings, listed
@@ -32,7 +39,7 @@ Kind = Literal["counter", "gauge", "delta", "sum"]
 class Point(NamedTuple):
     """`is_part` marks the formats that spread a reading over records as a matter of course.
 
-    `kinds` has the types that the source declares.
+    `kinds` has the types that the source declares, and `quality` a numeric code of quality.
     """
 
     system: str
@@ -41,6 +48,7 @@ class Point(NamedTuple):
     values: list[float]
     is_part: bool
     kinds: Mapping[str, Kind] | None = None
+    quality: int | None = None
 
 
 class PointMaker:
@@ -94,7 +102,7 @@ class PointMaker:
         if self.system_keys is None:
             chosen = _system_tag(tuple(tags))
         else:
-            chosen = self.given_system_keys(tags)
+            chosen = given_system(self.system_keys, tags)
         system = "/".join(tags[tag] for tag in chosen) or key
         others = {tag: value for tag, value in tags.items() if tag not in chosen}
         return self.part(system, others, time, fields, kinds)
@@ -115,14 +123,6 @@ class PointMaker:
         if not kinds:
             return point
         return point._replace(kinds={clean(name + suffix): kind for name, kind in kinds.items()})
-
-    def given_system_keys(self, record: Mapping[str, object]) -> Sequence[str]:
-        """Return those of the keys in `input.system` that the record has."""
-        found = [key for name in self.system_keys or () if (key := find(name, record))]
-        if self.system_keys and not found:
-            wanted = quoted(",".join(self.system_keys))
-            raise RejectedRecord("bad_name", f"the record lacks {wanted}, which input.system names")
-        return found
 
     def leave_out(self, name: str) -> None:
         if len(self.left_out) < MAX_VARIABLES:

@@ -161,7 +161,7 @@ class RecordDecoder:
         if framed is None or framed.is_json(value):
             return self._json.parse(body, key)
         self.formats.add("Avro")
-        return self._json.points(framed.read(value), key)
+        return self._json.points(framed.read(value), key, typed=True)
 
 
 def is_protobuf(data: bytes) -> bool:

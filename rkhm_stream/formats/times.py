@@ -33,7 +33,11 @@ def unix_time(number: float) -> int:
     >>> unix_time(1714564800.123) == unix_time(1714564800123) == 1714564800123000000
     True
     """
-    unit = next((unit for bound, unit in UNIX_UNITS if abs(number) < bound), 1)
+    unit = 1
+    for bound, size in UNIX_UNITS:
+        if -bound < number < bound:
+            unit = size
+            break
     if isinstance(number, int) or unit == 1:
         return clamped(int(number) * unit)
     return clamped(round(number * (unit // 1000)) * 1000)  # a double holds no more than µs
@@ -75,6 +79,7 @@ class TimeReader:
                 moment = datetime.fromisoformat(text)
             except ValueError:
                 tidy = text.strip().upper().replace("/", "-").replace(" UTC", "Z")
+                tidy = re.sub(r"(?<![\d.,])\d(?!\d)", r"0\g<0>", tidy)
                 moment = datetime.fromisoformat(re.sub(r" (?=[+-]\d)", "", tidy))
         finer = _NANOSECONDS.search(text) if len(text) > 26 else None
         rest = int(finer[1].ljust(3, "0")) if finer else 0

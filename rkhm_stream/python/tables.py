@@ -9,11 +9,13 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats import names
 from rkhm_stream.formats.booleans import BOOLEANS
+from rkhm_stream.formats.json_roles import FieldRoles
 from rkhm_stream.formats.limits import (
     MAX_VARIABLES,
     RejectedRecord,
@@ -37,6 +39,7 @@ class TableReader:
         self._settings, self._array_names = settings, array_names
         self._missing, self._times = Missing(settings), TimeReader(settings)
         self._ignored = names.Ignored(listed(settings.ignore))
+        self._roles = FieldRoles(replace(settings, time=None, system=()))
         self._plain: tuple[str, ...] | None = None  # keys that were all taken as variables
 
     def read_one(self, row: Any, time: Any, monitor: SystemMonitor) -> Readings:
@@ -66,6 +69,8 @@ class TableReader:
         count = max(lengths, default=0)
         own_times = self._pop_times(columns, table)
         self._drop_system(columns)
+        if count and not _has_values_object(table):
+            self._drop_bookkeeping(columns)
         try:
             stamps = self._nanoseconds(own_times if times is None else times, count, monitor)
             numbers = self._variables(columns)
@@ -136,6 +141,15 @@ class TableReader:
                     )
                 del columns[name]
 
+    def _drop_bookkeeping(self, columns: dict[str, Column]) -> None:
+        """Leave out what a topic's record would not be watched for, such as its id."""
+        first = {name: _python(column[0]) for name, column in columns.items()}
+        roles = self._roles.of({"time": 0} | first, keyed=True)
+        judges = {quality.column for quality in roles.qualities}
+        for name in set(roles.unwatched) - judges:
+            if first.get(name) is not None:
+                del columns[name]
+
     def _nanoseconds(self, times: Any, count: int, monitor: SystemMonitor) -> Times:
         previous = monitor.last_time
         if times is None:
@@ -194,6 +208,12 @@ def _flat(reading: Mapping[str, Any]) -> Mapping[str, Any]:
     return {key: reading[key] for key in ("time", "system") if key in reading} | {
         **reading["values"]
     }
+
+
+def _has_values_object(table: Any) -> bool:
+    """All that stands under "values" is a variable, whatever its name."""
+    first = table[0] if isinstance(table, list | tuple) else None
+    return isinstance(first, Mapping) and isinstance(first.get("values"), Mapping)
 
 
 def _column(cells: Any) -> Column:

@@ -71,6 +71,7 @@ def replay(request: Request, settings: Settings) -> Outcome:
                     for writer in writers:
                         writer.write(stretch)
                     advance(len(stretch))
+            systems.refuse_if_mostly_set_aside(names[0])
             warnings = [*(log.warnings if isinstance(log, History) else ()), *termination.notes]
             ending = Ending(
                 names,

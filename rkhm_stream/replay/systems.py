@@ -10,14 +10,18 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TypeVar
 
+from rkhm_stream.errors import InputError
+from rkhm_stream.formats.times import FARTHEST
 from rkhm_stream.monitor.system import SystemMonitor
-from rkhm_stream.monitor.verdicts import Law, Relations, Verdicts
+from rkhm_stream.monitor.verdicts import Law, Relations, Status, Verdicts
 from rkhm_stream.outputs.findings import Findings
 from rkhm_stream.outputs.wording import counted, listed
 from rkhm_stream.readings import SECOND, Readings
 from rkhm_stream.settings import Settings
 
 Answer = TypeVar("Answer")
+
+LEAST_SET_ASIDE = 4
 
 
 class Systems:
@@ -32,6 +36,7 @@ class Systems:
         self._stored = stored
         self._variables: set[str] = set()  # also those that a monitor has let expire
         self._settings, self._freeze_after = settings, freeze_after
+        self._new = self._set_aside = 0  # of the readings that no stored state has seen
         self._resume_at = {
             name: monitor.last_time + SECOND
             for name, monitor in stored.items()
@@ -49,9 +54,20 @@ class Systems:
         verdicts = self._guarded(name, lambda monitor: monitor.process(readings))
         if verdicts is None:
             verdicts = Verdicts.skipped(readings)
+        else:
+            self._count_set_aside(verdicts)
         self.findings.add(verdicts)
         self._variables.update(verdicts.variables)
         return verdicts
+
+    def refuse_if_mostly_set_aside(self, log: str) -> None:
+        if self._set_aside > max(self._new / 2, LEAST_SET_ASIDE):
+            raise InputError(
+                f"{log}: {self._set_aside:,} of {self._new:,} readings are no later than one "
+                "before them, and would be set aside. If the log holds several systems, name their "
+                "column in input.system. If its rows are shuffled, sort them by time. If another "
+                "column is the time, name it in input.time."
+            )
 
     def relations(self) -> dict[str, Relations]:
         found = {name: self._guarded(name, SystemMonitor.relations) for name in self.monitors}
@@ -65,6 +81,11 @@ class Systems:
 
     def warnings(self) -> list[str]:
         return [*self._unmatched_patterns(), *self._unmatched_systems()]
+
+    def _count_set_aside(self, verdicts: Verdicts) -> None:
+        new = verdicts.times > self._resume_at.get(verdicts.system, -FARTHEST) - SECOND
+        self._new += int(new.sum())
+        self._set_aside += int((new & (verdicts.status == Status.SKIPPED)).sum())
 
     def _guarded(self, name: str, call: Callable[[SystemMonitor], Answer]) -> Answer | None:
         """A defect ends the scoring of its own system, and of no other."""

@@ -22,6 +22,7 @@ class InputSettings(Section, frozen=True):
     default_system: Annotated[str, Meta(min_length=1)] = "default"
     missing: str | float | tuple[str | float, ...] = ()
     ignore: Names = ()
+    keep: Names = ()
     timezone: str | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     time_format: str | None = None
@@ -29,6 +30,7 @@ class InputSettings(Section, frozen=True):
     encoding: str | None = None
     sheet: str | None = None
     join_seconds: Annotated[float, Meta(ge=0, le=86_400)] = 0.0
+    max_systems: Annotated[int, Meta(ge=1)] = 10_000
     common_step: bool = True
     booleans: bool = True
     schema_registry: str | None = None

@@ -178,7 +178,6 @@ def test_a_quoted_cell_may_span_blocks(save, small_blocks):
         (TABLE.replace(".", ",").replace(",7", ",7,0"), "plant.csv:2: the row has 4 cells"),
         ("flow\n1,5\n2,5\n", "plant.csv:2: the row has 2 cells"),
         (TABLE.replace("980", '"980'), "plant.csv:3: a quote is opened and never closed"),
-        (TABLE + "time,speed,flow\n" + ROWS, "plant.csv:5: a second header"),
         (f"time,p\n{A},2 bar\n{B},30 psi\n", 'plant.csv:3: column "p" holds "30 psi"'),
         (f'time,p\n{A},"1,200"\n{B},"1,500"\n', "plant.csv:2: .*input.decimal"),
     ],

@@ -47,27 +47,30 @@ class Grid(msgspec.Struct):
         return grid
 
     def add(self, time: int, values: Values, habits: Habits, out: list[Row]) -> None:
-        if self._is_far(time, habits):
+        near = NEAR_STEPS * self.step
+        if abs(time - self.start) > near and self._is_a_jump(time, habits):
             self.strays.append((time, values))
             agree = len(self.strays) > 2 and abs(time - self.strays[0][0]) >= 2 * self.step
             if agree or len(self.strays) >= MOST_STRAYS:
                 self._jump(habits, out)
             return
-        out += self.strays  # for the monitor to set aside
-        self.strays = []
+        if self.strays:
+            out += self.strays  # for the monitor to set aside
+            self.strays = []
         if time >= self.start + self.step:
             self._advance(time, habits, out)
-        tags, late = habits.tags, time < self.start - NEAR_STEPS * self.step
-        if old := {n: v for n, v in values.items() if late or (n in tags and time <= tags[n].time)}:
-            out.append((min(time, self.last), old))
-            values = {name: value for name, value in values.items() if name not in old}
-        habits.report(time, values)
-        for name in values:
-            self.times.setdefault(name, []).append(time)
-        if values and time >= self.start:  # otherwise it only waits for the next reading
+        new: Values = {}
+        for name, value in values.items() if time >= self.start - near else ():
+            if (tag := habits.tags.get(name)) is None or time > tag.time:
+                new[name] = value
+                self.times.setdefault(name, []).append(time)
+        if len(new) < len(values):  # late or repeated
+            out.append((min(time, self.last), {n: v for n, v in values.items() if n not in new}))
+        habits.report(time, new)
+        if new and time >= self.start:  # otherwise it only waits for the next reading
             self.reported = True
             if self.awaited:
-                self.awaited.difference_update(values)
+                self.awaited.difference_update(new)
                 if not self.awaited:
                     self._close(habits, out)
 
@@ -77,11 +80,10 @@ class Grid(msgspec.Struct):
         if self.reported:
             self._close(habits, out)
 
-    def _is_far(self, time: int, habits: Habits) -> bool:
-        offset, near = time - self.start, NEAR_STEPS * self.step
-        if offset < -near:
+    def _is_a_jump(self, time: int, habits: Habits) -> bool:
+        if time < self.start:
             return any(start <= time < end for start, end in self.gaps)
-        return offset > near and offset > self._usual_silence(habits)
+        return time - self.start > self._usual_silence(habits)
 
     def _usual_silence(self, habits: Habits) -> int:
         """Return for how long the whole system may say nothing, and still be there."""

@@ -101,7 +101,8 @@ class Habits(msgspec.Struct):
     repeats: int = 0  # readings with the same tags as the one before, not yet entered in `tags`
 
     def report(self, time: int, values: Values) -> None:
-        self._enter_repeats()
+        if self.plain is not None:
+            self._enter_repeats()
         for name, value in values.items():
             if (tag := self.tags.get(name)) is not None:
                 tag.report(time, value, self.count)

@@ -47,7 +47,8 @@ class Clock(msgspec.Struct):
 
     def add(self, time: int, values: Values, out: list[Row]) -> None:
         """Take a row, and append to `out` the readings that it completes."""
-        self.expect(time, values, out)
+        if self.scan:
+            self.expect(time, values, out)
         if self.grid is not None:
             self.grid.add(time, values, self.habits, out)
         elif self.trial:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ from rkhm_stream.formats.points import Point, PointMaker
 
 BLOCK_VALUES = 2**17  # each is a Python float until its block is made an array
 BLOCK_POINTS = 2**14
+SURVEY_CHARACTERS = 2**20
+_NO_TIME = "the record has no time"
 
 
 class RecordFile:
@@ -37,7 +39,8 @@ class RecordFile:
         self._maker = PointMaker(context.settings, context.ignored, self._last_times.get)
         self._timed: bool | None = None
         self._untimed: dict[str, tuple[int, set[str]]] = {}
-        self._first_refusal = ""
+        self._first_refusal = self._first_unreadable = ""
+        self._read = self._unreadable = 0  # points, and records with a bad time or value
 
     def read(self) -> Iterator[Chunk | Parts]:
         blocks = self._blocks()
@@ -47,16 +50,24 @@ class RecordFile:
             cause = "has no numeric field" + (f", only text such as {fields}" if fields else "")
             raise InputError(f"{self._first_refusal or f'{self._source.name}: {cause}'}.")
         self._context.notes.say(f"Read as {self._form}.")
+        blocks = map(self._counted, chain([first], blocks))
         if _holds_parts(first) or (self._context.settings.common_step and _take_turns(first)):
             self._context.notes.say("Records are joined into readings by system and time.")
-            yield from map(self._parts, chain([first], blocks))
+            yield from map(self._parts, blocks)
         else:
-            yield from self._chunks(chain([first], blocks))
+            yield from self._chunks(blocks)
+        if self._unreadable > self._read:
+            raise InputError(f"{self._first_unreadable}. Most records are like this one.")
         if self._maker.times.met_local_time:
             self._context.note_local_times()
         if self._maker.left_out:
             fields = some(sorted(self._maker.left_out))
             self._context.notes.say(f"Left out where they hold no number: {fields}.")
+
+    def _counted(self, block: list[Point]) -> list[Point]:
+        self._context.count_systems(self._source.name, self._last_times.keys() | self._untimed)
+        self._read += len(block)
+        return block
 
     def _blocks(self) -> Iterator[list[Point]]:
         block, size = [], 0
@@ -81,7 +92,8 @@ class RecordFile:
         """Return the records, each with its line or number, and their parser."""
         source, maker, json = self._source, self._maker, JsonRecords(self._maker)
         if self._form == "Avro":
-            return avro_records(source), lambda record: json.points(record, "")
+            records = self._surveyed(avro_records(source), json)
+            return records, lambda record: json.points(record, "", typed=True)
         if self._form == "OTLP":
             from rkhm_stream.formats.otlp import protobuf_points  # slow to import
 
@@ -91,7 +103,29 @@ class RecordFile:
             return documents.lines(text), lambda record: line_points(record, "", maker)
         is_lines = self._form == "JSON Lines"
         records = documents.lines(text) if is_lines else documents.json_values(text, source.name)
-        return records, lambda record: json.parse(record.removesuffix(","), "")
+        records = ((line, record.removesuffix(",")) for line, record in records)
+        return self._surveyed(records, json), lambda record: json.parse(record, "")
+
+    def _surveyed(
+        self, records: Iterator[tuple[int, Any]], json: JsonRecords
+    ) -> Iterator[tuple[int, Any]]:
+        first: list[tuple[int, Any]] = []
+
+        def read() -> Iterator[Any]:
+            size = 0
+            for line, record in islice(records, BLOCK_POINTS):
+                first.append((line, record))
+                size += len(record) if isinstance(record, str) else len(str(record))
+                if size > SURVEY_CHARACTERS:
+                    return
+                yield record
+
+        json.survey(read())
+        if roles := json.roles.of_file:
+            self._context.note_roles(roles)
+            if roles.time:
+                self._context.notes.say(f"The time is in {some(roles.time)}.")
+        return chain(first, records)
 
     def _with_time(self, point: Point) -> Point:
         timed = point.time is not None
@@ -106,7 +140,7 @@ class RecordFile:
             self._last_times[point.system] = point.time
             return point
         if self._timed:
-            raise RejectedRecord("bad_time", "the record has no time")
+            raise RejectedRecord("bad_time", _NO_TIME)
         time, names = self._untimed.get(point.system, (0, set()))
         if not (point.is_part and names and names.isdisjoint(point.names)):
             time, names = int(self._context.steady_times(point.system, 1)[0]), set()
@@ -116,6 +150,11 @@ class RecordFile:
     def _skip(self, refusal: RejectedRecord, place: str) -> None:
         case = f"{place}: {refusal.detail.rstrip('.')}"
         self._first_refusal = self._first_refusal or case
+        if refusal.reason in ("bad_time", "bad_value") and refusal.detail != _NO_TIME:
+            self._first_unreadable, self._unreadable = (
+                self._first_unreadable or case,
+                self._unreadable + 1,
+            )
         self._context.notes.tally(f"Records skipped as {refusal.reason}", 1, case)
 
     def _chunks(self, blocks: Iterator[list[Point]]) -> Iterator[Chunk]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,9 +10,9 @@ import polars as pl
 
 from rkhm_stream.formats.booleans import BOOLEANS
 from rkhm_stream.formats.chunks import Indexes
-from rkhm_stream.formats.tables.dates import is_moment
-from rkhm_stream.formats.tables.quantities import is_quantity
-from rkhm_stream.readings import Flags, Floats
+from rkhm_stream.formats.quantities import is_quantity
+from rkhm_stream.formats.spellings import is_moment
+from rkhm_stream.readings import Flags
 
 BLOCK_CELLS = 2**18
 
@@ -28,6 +27,8 @@ class Cells:
     lines: Indexes
     named: bool = True  # False if the file has no header
     separator: str = ""  # of delimited text
+    remarks: tuple[tuple[str, ...], ...] = ()  # the other rows above the data
+    ends_table: bool = False  # whether another header follows
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -49,11 +50,6 @@ class Cells:
         """Return a column as text without outer spaces, and "" where it is empty."""
         return self.column(column).cast(pl.String).str.strip_chars().fill_null("")
 
-    def steps(self, column: str) -> Floats:
-        """Return the differences between a column's successive numbers."""
-        numbers = self.text(column).str.replace(",", ".").cast(pl.Float64, strict=False)
-        return np.diff(numbers.filter(numbers.is_finite()).to_numpy())
-
     def where(self, kept: Flags) -> Cells:
         if kept.all():
             return self
@@ -67,7 +63,3 @@ def text_frame(rows: list[list[str]], width: int) -> pl.DataFrame:
 
 def is_value(cell: str) -> bool:
     return is_quantity(cell) or is_moment(cell) or cell.casefold() in BOOLEANS
-
-
-def mostly(flags: Sequence[bool]) -> bool:
-    return sum(flags) > len(flags) / 2

@@ -2,43 +2,14 @@
 
 from __future__ import annotations
 
-import re
-
 import polars as pl
 
 from rkhm_stream.errors import InputError
+from rkhm_stream.formats.spellings import COMPLETIONS, DATE_TIME, MONTH_NUMBERS
 
-# These patterns serve both Python's engine and that of polars.
-_MONTH = r"[^\W\d_]{3,10}\.?"
-_DATE = (
-    r"(?:[^\W\d_]{2,9}\.?,? )??"  # a weekday
-    rf"(?P<a>\d{{1,4}}|{_MONTH})(?P<mark>[-/. 年]) ?(?P<b>\d{{1,2}}|{_MONTH})(?:st|nd|rd|th)?"
-    r"[-/., 月] ?(?P<c>\d{4}|\d{1,2})日?"
-)
-_CLOCK = (
-    r"(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
-    r" ?(?:(?P<half>[ap])\.?m\.?)?"
-    r" ?(?P<zone>z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
-    r"(?: (?P<abbreviation>[a-z]{3,5}))?"
-)
-DATE_TIME = rf"(?i)^{_DATE}(?:(?:t|,? +|_| - ){_CLOCK})?$"
-MIDNIGHT = r"[T ]00:00(:00(\.0+)?)?$"  # which a spreadsheet adds to a date
-COMPACT = (
-    r"^((?:19|20)\d\d)(\d\d)(\d\d)"
-    r"(?:[T _-]?(\d\d):?(\d\d):?(\d\d)?(\.\d+)?( ?Z|[-+][\d:]+)?)?$"
-)
-_DATE_TIME, _CLOCK_ALONE = re.compile(DATE_TIME), re.compile(rf"(?i){_CLOCK}")
-
-# By their first letters, in English, German, French, Spanish and Italian.
-_MONTHS = (
-    *("jan ene gen jän", "feb fév fev", "mar mär mrz", "apr avr abr", "may mai mag"),
-    *("jun juin giu", "jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott", "nov"),
-    "dec dez déc dic",
-)
-_MONTH_NUMBERS = {name: n for n, names in enumerate(_MONTHS, 1) for name in names.split()}
 # In hours. Others, such as CST and IST, name several zones and are left to input.timezone.
-_ZONES = {"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
-_ZONES |= {"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9}
+ZONES = {"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
+ZONES |= {"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9}
 CENTURY_TURN = 69  # a two-digit year below this is in the 2000s, as POSIX has it
 
 
@@ -46,34 +17,16 @@ class AmbiguousDates(InputError):
     """Nothing shows whether the day or the month comes first."""
 
 
-def is_date(cell: str) -> bool:
-    match = _DATE_TIME.match(" ".join(cell.split())) if len(cell) < 80 else None
-    if match is None:
-        return False
-    words = [part.lower() for part in match.group("a", "b") if not part.isdigit()]
-    if words:
-        return len(words) == 1 and bool({words[0][:3], words[0][:4]} & _MONTH_NUMBERS.keys())
-    # 1.2.3 is a version, and 1 23 45 no date.
-    whole = 4 in (len(match["a"]), len(match["c"])) or len(match["c"]) == 2
-    return whole and match["mark"] != " " and len(match["a"]) != 3
-
-
-def is_clock(cell: str) -> bool:
-    """Say whether a cell is a time of day alone. With one point it is a number."""
-    return (":" in cell or cell.count(".") == 2) and _CLOCK_ALONE.fullmatch(cell) is not None
-
-
-def is_compact_date(cell: str) -> bool:
-    return re.match(COMPACT, cell) is not None and 0 < int(cell[4:6]) <= 12
-
-
-def is_moment(cell: str) -> bool:
-    return is_date(cell) or is_clock(cell)
-
-
 def date_fields(text: pl.Series) -> pl.DataFrame:
     """Split each cell into its fields, which are null where it is no date."""
-    return text.str.replace_all(r"\s+", " ").str.extract_groups(DATE_TIME).struct.unnest()
+    completed = text = text.str.replace_all(r"\s+", " ")
+    fields = text.str.extract_groups(DATE_TIME).struct.unnest()
+    if not fields["a"].has_nulls():
+        return fields
+    for pattern, replacement in COMPLETIONS:
+        completed = completed.str.replace_all(pattern, replacement)
+    text = text.zip_with(fields["a"].is_not_null(), completed)
+    return text.str.extract_groups(DATE_TIME).struct.unnest()
 
 
 def needs_order(fields: pl.DataFrame) -> bool:
@@ -127,7 +80,7 @@ def moments(fields: pl.DataFrame, order: str | None) -> pl.DataFrame:
         .when(pl.col("zone").is_not_null())
         .then(0)
         .otherwise(
-            pl.col("abbreviation").replace_strict(_ZONES, default=None, return_dtype=pl.Int64)
+            pl.col("abbreviation").replace_strict(ZONES, default=None, return_dtype=pl.Int64)
             * 3_600_000_000
         ),
     )
@@ -154,8 +107,7 @@ def _number(field: str) -> pl.Expr:
 def _month(field: str) -> pl.Expr:
     starts = (pl.col(field).str.to_lowercase().str.head(length) for length in (4, 3))
     return pl.coalesce(
-        start.replace_strict(_MONTH_NUMBERS, default=None, return_dtype=pl.Int64)
-        for start in starts
+        start.replace_strict(MONTH_NUMBERS, default=None, return_dtype=pl.Int64) for start in starts
     )
 
 

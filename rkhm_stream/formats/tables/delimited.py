@@ -6,20 +6,33 @@ import csv
 import re
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 import polars as pl
 
 from rkhm_stream.errors import InputError
+from rkhm_stream.formats.chunks import Indexes
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.sources import Source
+from rkhm_stream.formats.quantities import is_quantity
 from rkhm_stream.formats.tables.cells import Cells, is_value, text_frame
-from rkhm_stream.formats.tables.header import SAMPLE_ROWS, Header, find_header
+from rkhm_stream.formats.tables.header import (
+    PRINTOUT,
+    SAMPLE_ROWS,
+    Header,
+    find_header,
+    is_next_header,
+    narrowed,
+    unique_names,
+)
 
 # The comma is last, as it wins no tie: it may be a decimal mark.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 SNIFFED_LINES = 20
+SNIFFED_CHARACTERS = 4096  # of each
+LEAST_MISFITS, MISFIT_SHARE = 3, 0.02  # of rows: fewer are markers and remarks
 _DECLARED = re.compile(r'(?i)"?sep=(.)"?[,;\t]*\n')
 _PADDING = re.compile(r"(?m)^[ \t]+|[ \t]+$")
 
@@ -36,8 +49,9 @@ def delimited_cells(source: Source, context: Context) -> Iterator[Cells]:
         block = gap.sub("\t", _PADDING.sub("", block))
         blocks = (gap.sub("\t", _PADDING.sub("", later)) for later in blocks)
     context.notes.say(f"Read as a table with {spelled} between its cells.")
-    header, skipped = _header(_first_lines(block), separator, source.name, context)
-    splitter = _Splitter(source.name, separator, header, skipped + 1, context)
+    spaced = spelled == "spaces"
+    header, skipped = _header(_first_lines(block), separator, source.name, context, spaced)
+    splitter = _Splitter(source.name, separator, spaced, header, skipped + 1, context)
     yield from splitter.cells(chain([block.split("\n", skipped)[-1]], blocks))
 
 
@@ -51,7 +65,7 @@ def _reader(lines: Iterator[str] | list[str], separator: str) -> Iterator[list[s
 
 def _separator(lines: list[str]) -> str:
     """Return the separator that leaves the largest share of cells looking like values."""
-    lines = [line for line in lines if re.search(r"\d", line)][-SNIFFED_LINES:]
+    lines = [line[:SNIFFED_CHARACTERS] for line in lines if re.search(r"\d", line)][-SNIFFED_LINES:]
 
     def share(separator: str) -> float:
         try:
@@ -75,7 +89,9 @@ def _separator(lines: list[str]) -> str:
     return "  " if all(map(is_value, re.split(r"\s{2,}", stripped[-1]))) else " "
 
 
-def _header(lines: list[str], separator: str, file: str, context: Context) -> tuple[Header, int]:
+def _header(
+    lines: list[str], separator: str, file: str, context: Context, spaced: bool
+) -> tuple[Header, int]:
     """Return the header, and the number of lines above the data."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     rows, ends = [], [0]
@@ -85,7 +101,7 @@ def _header(lines: list[str], separator: str, file: str, context: Context) -> tu
             ends.append(reader.line_num)
     except csv.Error as error:
         raise InputError(f"{file}:{ends[-1] + 1}: is not a table: {error}.") from None
-    header = find_header(rows, file, context)
+    header = find_header(rows, file, context, spaced)
     return header, ends[header.first_row]
 
 
@@ -93,23 +109,24 @@ class _Splitter:
     """polars splits a regular block. Any other goes row by row, where a fault can be placed."""
 
     def __init__(
-        self, file: str, separator: str, header: Header, line: int, context: Context
+        self, file: str, separator: str, spaced: bool, header: Header, line: int, context: Context
     ) -> None:
         self._file, self._separator, self._header = file, separator, header
-        self._line = line
-        self._notes = context.notes
+        self._line, self._spaced = line, spaced
+        self._context, self._notes = context, context.notes
+        self._misfits: list[int] = []  # the lines whose cells are not under their names
 
     def cells(self, blocks: Iterator[str]) -> Iterator[Cells]:
         for block in blocks:
             cells = self._regular(block)
-            yield self._irregular(block, blocks) if cells is None else cells
+            yield from self._irregular(block, blocks) if cells is None else [cells]
 
     def _regular(self, block: str) -> Cells | None:
         names, separator = self._header.names, self._separator
         data = block.encode()
         codes = np.frombuffer(data, np.uint8)
         count = int(np.count_nonzero(codes == ord("\n")))
-        if not block.endswith("\n") or not separator.isascii():
+        if not block.endswith("\n") or not separator.isascii() or self._header.columns:
             return None
         if np.count_nonzero(codes == ord(separator)) != count * (len(names) - 1):
             return None
@@ -123,10 +140,15 @@ class _Splitter:
         if len(frame) != count:
             return None
         self._line += count
-        lines = np.arange(self._line - count, self._line)
-        return Cells(self._file, names, frame, lines, self._header.named, separator)
+        return self._cells(frame, np.arange(self._line - count, self._line))
 
-    def _irregular(self, block: str, blocks: Iterator[str]) -> Cells:
+    def _cells(self, frame: pl.DataFrame, lines: Indexes) -> Cells:
+        header = self._header
+        return Cells(
+            self._file, header.names, frame, lines, header.named, self._separator, header.remarks
+        )
+
+    def _irregular(self, block: str, blocks: Iterator[str]) -> Iterator[Cells]:
         waiting, taken = deque(_lines(block)), []
 
         def feed() -> Iterator[str]:
@@ -138,45 +160,87 @@ class _Splitter:
                 taken.append(waiting.popleft())
                 yield taken[-1]
 
-        reader, rows, lines = _reader(feed(), self._separator), [], []
+        rows: list[list[str]] = []
+        lines: list[int] = []
+
+        def gathered() -> Cells:
+            if len(self._misfits) >= max(LEAST_MISFITS, MISFIT_SHARE * self._line):
+                raise InputError(
+                    f"{self._file}:{self._misfits[0]}: the cells of this row, and of many below "
+                    f"it, do not line up with the header. {PRINTOUT}"
+                )
+            cells = self._cells(
+                text_frame(rows, len(self._header.names)), np.array(lines, np.int64)
+            )
+            rows.clear()
+            lines.clear()
+            return cells
+
+        reader = _reader(feed(), self._separator)
         while waiting:
             try:
-                row = self._fitted(next(reader), taken)
+                row = next(reader)
             except csv.Error:
                 raise self._unclosed() from None
-            if row is not None:
-                rows.append(row)
+            if len(taken) > 1 and sum(line.count('"') for line in taken) % 2:
+                raise self._unclosed()
+            header = self._header
+            if len(row) != header.width and self._starts_table(row):
+                yield replace(gathered(), ends_table=True)
+                following = Header(unique_names(row), 0, True, len(row), None, header.remarks)
+                self._header = narrowed(following, self._file, self._context)
+            elif (fitted := self._fitted(row, taken[-1])) is not None:
+                rows.append(header.used(fitted))
                 lines.append(self._line)
             self._line += len(taken)
             taken.clear()
-        names, named = self._header.names, self._header.named
-        frame = text_frame(rows, len(names))
-        return Cells(self._file, names, frame, np.array(lines), named, self._separator)
+        yield gathered()
 
-    def _fitted(self, row: list[str], lines: list[str]) -> list[str] | None:
+    def _starts_table(self, row: list[str]) -> bool:
+        names = self._header.names
+        return is_next_header(row, names) and _named(unique_names(row)) != _named(names)
+
+    def _fitted(self, row: list[str], last_line: str) -> list[str] | None:
         """Return the row with a cell for each column, or None if it is no row of the table."""
-        width = len(self._header.names)
-        if len(lines) > 1 and sum(line.count('"') for line in lines) % 2:
-            raise self._unclosed()
+        width, example = self._header.width, self._header.example
         if len(row) == width:
             return row
         place = f"{self._file}:{self._line}"
         if not "".join(row).strip() or row[0].startswith(("#", "```")):
             return None
+        if len(row) < width and not last_line.endswith("\n"):
+            self._notes.tally("Rows skipped as cut short by the end of the file", 1, place)
+            return None
+        cells = [cell.strip() for cell in row]
+        is_remark = sum(map(bool, cells)) > 1 and not any(map(is_value, cells))
+        if is_remark or (len(row) < width and any(map(_is_misplaced, cells, example))):
+            if not is_remark or (self._spaced and tuple(cells) not in self._header.remarks):
+                self._misfits.append(self._line)
+            self._notes.tally("Rows skipped as markers or remarks", 1, place)
+            return None
         if "".join(row[width:]).strip():
             raise InputError(
                 f"{place}: the row has {len(row)} cells, and the table {width} columns. "
-                "Quote the cells that hold the separator."
+                "Quote the cells that hold the separator." + (f" {PRINTOUT}" * self._spaced)
             )
         if len(row) < width:
-            if not lines[-1].endswith("\n"):
-                self._notes.tally("Rows skipped as cut short by the end of the file", 1, place)
-                return None
+            # Between spaces, an empty cell leaves no trace of where it was.
+            if self._spaced and (len(example) < width or is_value(example[-1])):
+                self._misfits.append(self._line)
             self._notes.tally("Rows with too few cells, whose last are read as missing", 1, place)
         return row[:width] + [""] * (width - len(row))
 
     def _unclosed(self) -> InputError:
         return InputError(f"{self._file}:{self._line}: a quote is opened and never closed.")
+
+
+def _named(names: list[str]) -> list[str]:
+    return [name for name in names if not name.startswith("column_")]
+
+
+def _is_misplaced(cell: str, example: str) -> bool:
+    """Say whether a cell stands in a column of numbers, and has digits but is no number."""
+    return is_quantity(example) and not is_quantity(cell) and any(map(str.isdigit, cell))
 
 
 def _lines(block: str) -> list[str]:

@@ -13,8 +13,9 @@ from rkhm_stream.formats.booleans import BOOLEANS, NO_STATE, SWITCHES
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.limits import quoted
 from rkhm_stream.formats.missing import Missing
-from rkhm_stream.formats.tables.cells import Cells, mostly
-from rkhm_stream.formats.tables.quantities import is_quantity, quantity, ratio
+from rkhm_stream.formats.quantities import is_quantity, quantity, ratio
+from rkhm_stream.formats.spellings import mostly
+from rkhm_stream.formats.tables.cells import Cells
 from rkhm_stream.readings import Floats
 
 SAMPLE_CELLS = 200
@@ -46,7 +47,7 @@ class NumberReader:
         """
         given = cells.columns(columns)
         cast = given.cast(pl.Float64, strict=False)
-        values = cast.to_numpy(writable=True)
+        values = cast.to_numpy(writable=True, order="c")
         failed = np.array(cast.null_count().row(0)) > np.array(given.null_count().row(0))
         # Between semicolons even 1.234 needs a look, since a point may group thousands there.
         doubtful = cells.separator == ";" and not self._marks

@@ -2,24 +2,10 @@
 
 from __future__ import annotations
 
-import re
-
 import polars as pl
 
-from rkhm_stream.formats.times import FARTHEST, UNIX_UNITS
-
-SERIAL_OF_1970 = 25_569
-SERIAL = re.compile(r"[345]\d{4}([.,](\d+))?")  # the years 1982 to 2064
-SERIAL_DECIMALS = 5  # a time of day takes this many; elapsed seconds seldom have them
-
-
-def is_serial(name: str, sample: list[str]) -> bool:
-    matches = [match for cell in sample if (match := SERIAL.fullmatch(cell))]
-    if not sample or len(matches) < len(sample):
-        return False
-    numbers = [float(cell.replace(",", ".")) for cell in sample]
-    fine = any(len(match[2] or "") >= SERIAL_DECIMALS for match in matches)
-    return "dat" in name.casefold() or (fine and max(numbers) - min(numbers) < len(sample) / 2)
+from rkhm_stream.formats.spellings import SERIAL_OF_1970
+from rkhm_stream.formats.times import FARTHEST, UNIX_UNITS, unix_time
 
 
 def serial_moments(text: pl.Series) -> pl.DataFrame:
@@ -37,6 +23,12 @@ def serials_as_dates(text: pl.Series) -> pl.Series:
 
 def unix_moments(text: pl.Series) -> pl.DataFrame:
     """The columnar form of `times.unix_time`."""
+    numbers = text.cast(pl.Int64, strict=False).to_numpy()
+    if numbers.dtype.kind == "i" and len(numbers) and (lowest := int(numbers.min())) > 0:
+        unit, highest = unix_time(lowest) // lowest, int(numbers.max())
+        if unit and unix_time(highest) == highest * unit and unix_time(lowest) == lowest * unit:
+            micros, nanos = divmod(numbers * unit, 1000)  # all in one unit, as nearly always
+            return pl.DataFrame({"micros": micros, "nanos": nanos, "offset": 0 * nanos})
     whole, real = pl.col("text").cast(pl.Int64, strict=False), _real()
     in_nanos = real.abs() >= UNIX_UNITS[-1][0]
     micros_in_unit = pl.coalesce(

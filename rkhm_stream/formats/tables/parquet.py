@@ -12,13 +12,16 @@ from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.sources import Source
 from rkhm_stream.formats.limits import quoted
 from rkhm_stream.formats.tables.cells import BLOCK_CELLS, Cells
-from rkhm_stream.formats.tables.header import unique_names
+from rkhm_stream.formats.tables.header import Header, narrowed, unique_names
 
 
 def parquet_cells(source: Source, context: Context) -> Iterator[Cells]:
     context.notes.say("Read as Parquet.")
     try:
         table = pl.scan_parquet(source.unpacked().resolve(), glob=False, hive_partitioning=False)
+        spelled = table.collect_schema().names()
+        header = narrowed(Header(spelled, 0, True, len(spelled)), source.name, context)
+        table = table if header.columns is None else table.select(pl.nth(header.columns))
         total = table.select(pl.len()).collect().item()
         size = max(BLOCK_CELLS // max(len(table.collect_schema()), 1), 1)
         for start in range(0, total, size):

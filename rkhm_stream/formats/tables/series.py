@@ -11,9 +11,9 @@ from rkhm_stream.errors import InputError
 from rkhm_stream.formats.chunks import Indexes
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.limits import RejectedRecord, check_name, quoted
-from rkhm_stream.formats.names import clean
+from rkhm_stream.formats.names import clean, series_name
+from rkhm_stream.formats.roles.step import Roles
 from rkhm_stream.formats.tables.cells import Cells
-from rkhm_stream.formats.tables.layout import Layout
 from rkhm_stream.readings import Flags
 
 Series = tuple[str, str]  # the system, and the tag or ""
@@ -22,20 +22,28 @@ Series = tuple[str, str]  # the system, and the tag or ""
 class SeriesReader:
     """Names typed in another letter case are the same, unless both have a row at one time."""
 
-    def __init__(self, layout: Layout, context: Context) -> None:
-        self._layout, self._context = layout, context
+    def __init__(
+        self, roles: Roles, context: Context, labels: dict[Series, dict[str, str]]
+    ) -> None:
+        """`labels` has the spare labels of the series in the file's earlier tables."""
+        self.labels: dict[Series, dict[str, str]] = {}
+        self._roles, self._context, self._earlier = roles, context, labels
         self._same_as: dict[Series, Series] = {}
 
     def read(self, cells: Cells) -> tuple[Indexes, list[Series]]:
         """Return a code for each row, and each code's series."""
-        layout = self._layout
-        columns = [*layout.system, *filter(None, [layout.tag])]
+        columns = self._roles.system + self._roles.tags
         if not columns:
             return np.zeros(len(cells), np.int64), [(self._context.settings.default_system, "")]
         keys = pl.DataFrame({str(i): cells.text(column) for i, column in enumerate(columns)})
         firsts = keys.with_row_index().select(pl.col("index").min().over(keys.columns)).to_series()
         rows, codes = np.unique(firsts.to_numpy(), return_inverse=True)
-        spelled = [self._named(keys.row(int(row)), cells.place(row)) for row in rows]
+        distinct = keys[rows].rows()
+        count = len(self._roles.system)
+        self._context.count_systems(cells.file, {self._system(key[:count]) for key in distinct})
+        spelled = [
+            self._named(key, cells, int(row)) for key, row in zip(distinct, rows, strict=True)
+        ]
         alike: dict[Series, int] = {}
         for code in np.argsort(-np.bincount(codes), kind="stable"):  # the usual spelling first
             series = spelled[code]
@@ -50,22 +58,36 @@ class SeriesReader:
         merged = [numbers.setdefault(self._same_as[series], len(numbers)) for series in spelled]
         return np.array(merged)[codes], list(numbers)
 
-    def _named(self, key: tuple[str, ...], place: str) -> Series:
-        system = clean("/".join(filter(None, key[: len(self._layout.system)])))
-        series = (
-            system or self._context.settings.default_system,
-            clean(key[-1]) if self._layout.tag else "",
+    def _system(self, key: tuple[str, ...]) -> str:
+        return clean("/".join(filter(None, key))) or self._context.settings.default_system
+
+    def _named(self, key: tuple[str, ...], cells: Cells, row: int) -> Series:
+        roles = self._roles
+        system, (tag, *more) = (
+            self._system(key[: len(roles.system)]),
+            key[len(roles.system) :] or [""],
         )
+        others = {name: text for name, text in zip(roles.tags[1:], more, strict=True) if text}
+        series = system, clean(series_name(tag, others)) if tag else ""
+        if tag:
+            if series not in self.labels:
+                spare = (name for name in roles.spare if name not in roles.unwatched)
+                self.labels[series] = {name: str(cells.column(name)[row]) for name in spare}
+            earlier = self._earlier.get(series, {})
+            if differing := {
+                n: t for n, t in self.labels[series].items() if earlier.get(n, t) != t
+            }:
+                series = system, clean(series_name(tag, others | differing))
         try:
             check_name(max(series, key=len))
         except RejectedRecord as refusal:
-            raise InputError(f"{place}: {refusal}.") from None
+            raise InputError(f"{cells.place(row)}: {refusal}.") from None
         return series
 
     def _alternate(self, cells: Cells, rows: Flags, others: Flags) -> bool:
-        if not self._layout.time:
+        if not self._roles.time:
             return False
-        times = cells.columns(self._layout.time)
+        times = cells.columns(self._roles.time)
         return set(times.filter(rows).rows()).isdisjoint(times.filter(others).rows())
 
     def _merge(self, series: Series, usual: Series) -> None:

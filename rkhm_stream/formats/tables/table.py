@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from itertools import chain
+from functools import partial
+from itertools import chain, groupby, islice
 
 import numpy as np
 import polars as pl
@@ -13,46 +14,114 @@ from rkhm_stream.formats.chunks import Chunk, Indexes, groups
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.notes import some
 from rkhm_stream.formats.files.parts import Parts
+from rkhm_stream.formats.files.sources import Source
 from rkhm_stream.formats.limits import (
     MAX_VARIABLES,
-    quoted,
     too_many_variables,
 )
+from rkhm_stream.formats.roles.step import Roles
 from rkhm_stream.formats.tables.cells import Cells
-from rkhm_stream.formats.tables.layout import Layout, find_layout
 from rkhm_stream.formats.tables.numbers import NumberReader
-from rkhm_stream.formats.tables.series import SeriesReader
-from rkhm_stream.formats.tables.time_column import TimeColumn
-from rkhm_stream.readings import Flags, Readings, Times
+from rkhm_stream.formats.tables.sampling import table_roles
+from rkhm_stream.formats.tables.sections import split_at_headers, tags_of_pairs, unpaired
+from rkhm_stream.formats.tables.series import Series, SeriesReader
+from rkhm_stream.formats.tables.time_column import TimeColumn, rough_seconds
+from rkhm_stream.readings import Flags, Floats, Readings, Times
 
 MAX_EMPTY_BLOCKS = 16  # held back in the hope of a number, before the table counts as having none
 
 
-class Table:
-    """The first block decides the layout, so a later row changes no earlier reading."""
+def read_tables(
+    source: Source, blocks: Callable[[Context], Iterator[Cells]], context: Context
+) -> Iterator[Chunk | Parts]:
+    """Read a file's tables in turn. Several that begin in its first block are joined by time."""
 
-    def __init__(
-        self, file: str, blocks: Callable[[Context], Iterator[Cells]], context: Context
-    ) -> None:
-        self._file, self._blocks, self._context = file, blocks, context
+    def sections(context: Context) -> Iterator[Iterator[Cells]]:
+        filled = filter(None, map(_filled, blocks(context)))
+        for _, section in groupby(
+            filter(None, split_at_headers(filled)), lambda cells: cells.names
+        ):
+            first = next(section)
+            own = chain([first], section)  # noqa: B031
+            yield (
+                (unpaired(cells, tags) for cells in own) if (tags := tags_of_pairs(first)) else own
+            )
+
+    def again(number: int) -> Iterator[Cells]:
+        return next(islice(sections(Context(context.settings, context.ignored)), number, None))
+
+    labels: dict[Series, dict[str, str]] = {}
+    as_parts, timed, latest = False, None, dict[str, int]()
+    for number, section in enumerate(sections(context)):
+        first = next(section)
+        # A pipe would have to be kept whole to be read twice.
+        goes_on = source.size and not first.ends_table
+        roles = table_roles(first, partial(again, number) if goes_on else None, context)
+        if timed is None:
+            timed, as_parts = (
+                bool(roles.time),
+                bool(roles.tags or (roles.time and first.ends_table)),
+            )
+        elif timed and not (roles.values and _has_times(first, roles, context)):
+            count = len(first) + sum(map(len, section))
+            context.notes.tally("Rows skipped below the table", count, first.place(0))
+            continue
+        else:
+            context.notes.say(f"Another table begins at {first.place(0)}.")
+        table = Table(roles, SeriesReader(roles, context, labels), context)
+        ends = dict(latest)
+        for piece in table.read(first, section, partial(again, number)):
+            if isinstance(piece, Chunk) and as_parts:
+                yield from (Parts.of(source.name, batch) for batch in piece.batches)
+                continue
+            if not as_parts:
+                if number and (isinstance(piece, Parts) or not timed or _goes_back(piece, ends)):
+                    raise InputError(
+                        f"{first.place(0)}: a second header stands above this row, and its table "
+                        "does not continue the first. Split the file there, and pass both parts."
+                    )
+                assert isinstance(piece, Chunk)
+                latest |= {batch.system: int(batch.times[-1]) for batch in piece.batches}
+                ends = {}
+            yield piece
+        labels = table.series.labels | labels
+    if timed is None:
+        raise InputError(f"{source.name}: has no readings below its header.")
+
+
+def _has_times(first: Cells, roles: Roles, context: Context) -> bool:
+    return (
+        bool(roles.time) and not np.isnan(rough_seconds(roles.time, first, context.settings)).all()
+    )
+
+
+def _goes_back(chunk: Chunk, ends: dict[str, int]) -> bool:
+    return any(b.system in ends and b.times[0] < ends[b.system] for b in chunk.batches)
+
+
+class Table:
+    """The roles are decided before the first reading, so a later row changes no earlier one."""
+
+    def __init__(self, roles: Roles, series: SeriesReader, context: Context) -> None:
+        self.series = series
+        self._roles, self._context = roles, context
         self._numbers = NumberReader(context)
         self._variables: set[str] = set()
 
-    def read(self) -> Iterator[Chunk | Parts]:
-        context = self._context
-        blocks = filter(None, map(_filled, self._blocks(context)))
-        first = next(blocks, None)
-        if first is None:
-            raise InputError(f"{self._file}: has no readings below its header.")
-        layout = find_layout(first, context)
-        if not layout.values:
-            raise InputError(f"{self._file}: has no numeric column.")
-        clock = TimeColumn(layout.time, first, self._again, context) if layout.time else None
-        self._series = SeriesReader(layout, context)
-        self._describe(layout)
+    def read(
+        self, first: Cells, blocks: Iterator[Cells], again: Callable[[], Iterator[Cells]]
+    ) -> Iterator[Chunk | Parts]:
+        roles, context = self._roles, self._context
+        if not roles.values:
+            raise InputError(_no_numbers(first.file, roles))
+        clock = TimeColumn(roles.time, first, again, context) if roles.time else None
+        context.note_roles(roles)
+        used = {*roles.time, *roles.system, *roles.tags, *roles.values, *roles.unwatched}
+        if unused := [n for n in first.names if n not in used and n not in context.ignored]:
+            context.notes.say(f"Left out of a long table: {some(unused)}.")
         waiting = []  # until some column has shown a number
         for cells in chain([first], blocks):
-            if (piece := self._piece(cells, layout, clock)) is not None:
+            if (piece := self._piece(cells, clock)) is not None:
                 waiting.append(piece)
             if self._variables:
                 yield from waiting
@@ -60,27 +129,14 @@ class Table:
             elif len(waiting) > MAX_EMPTY_BLOCKS:
                 break
         if not self._variables:
-            raise InputError(f"{self._file}: has no numeric column.")
+            raise InputError(_no_numbers(first.file, roles))
         if text := list(self._numbers.text_columns):
             context.notes.say(f"Left out as text: {some(text)}.")
 
-    def _again(self) -> Iterator[Cells]:
-        return self._blocks(Context(self._context.settings, self._context.ignored))
-
-    def _describe(self, layout: Layout) -> None:
-        notes = self._context.notes
-        if layout.system:
-            notes.say(f"The system is named in {some(layout.system)} (input.system).")
-        if layout.tag:
-            tag, value = quoted(layout.tag), quoted(layout.values[0])
-            notes.say(f"The table is long: {tag} names the variable, and {value} holds it.")
-
-    def _piece(
-        self, cells: Cells, layout: Layout, clock: TimeColumn | None
-    ) -> Chunk | Parts | None:
-        codes, series = self._series.read(cells)
+    def _piece(self, cells: Cells, clock: TimeColumn | None) -> Chunk | Parts | None:
+        codes, series = self.series.read(cells)
         kept = np.ones(len(cells), bool)
-        if layout.tag:
+        if self._roles.tags:
             unnamed = np.array([not tag for _, tag in series])[codes]
             if unnamed.any():
                 place = cells.place(unnamed.argmax())
@@ -98,25 +154,24 @@ class Table:
         cells, codes = cells.where(kept), codes[kept]
         if not len(cells):
             return None
-        if layout.tag:
-            return self._parts(cells, layout, codes, series, times)
-        return self._chunk(cells, layout.values, codes, [system for system, _ in series], times)
+        if self._roles.tags:
+            return self._parts(cells, codes, series, times)
+        return self._chunk(cells, codes, [system for system, _ in series], times)
 
     def _chunk(
         self,
         cells: Cells,
-        columns: list[str],
         codes: Indexes,
         systems: list[str],
         times: Times | None,
     ) -> Chunk:
-        values = self._numbers.read(cells, columns)
+        columns, values = self._roles.values, self._values(cells)
         chunk = Chunk([], [])
         for code, rows in groups(codes):
-            own = values[rows]
+            own = values[rows] if len(rows) < len(values) else np.ascontiguousarray(values)
             present = np.flatnonzero(~np.isnan(own).all(axis=0))
             if len(present) > MAX_VARIABLES:
-                raise InputError(f"{self._file}: {too_many_variables(systems[code])}")
+                raise InputError(f"{cells.file}: {too_many_variables(systems[code])}")
             self._variables.update(columns[index] for index in present)
             if not len(present):  # the readings still count, as ones with every value missing
                 present = np.array([np.argmax([name in self._variables for name in columns])])
@@ -131,22 +186,24 @@ class Table:
             chunk.rows.append(rows)
         return chunk
 
-    def _parts(
-        self,
-        cells: Cells,
-        layout: Layout,
-        codes: Indexes,
-        series: list[tuple[str, str]],
-        times: Times | None,
-    ) -> Parts:
-        tags = pl.Series([tag for _, tag in series]).gather(codes)
-        values = self._numbers.read(cells, layout.values, tags)[:, 0]
-        if layout.quality:
-            bad = cells.text(layout.quality).str.contains("(?i)^bad").to_numpy() & ~np.isnan(values)
+    def _values(self, cells: Cells, tags: pl.Series | None = None) -> Floats:
+        columns = self._roles.values
+        values = self._numbers.read(cells, columns, tags)
+        for quality in self._roles.qualities:
+            codes = cells.text(quality.column)
+            rows = codes.is_in([*filter(quality.is_bad, codes.unique())]).to_numpy()
+            judged = np.isin(columns, quality.values)
+            bad = np.outer(rows, judged) & ~np.isnan(values)
             if bad.any():
                 what = "Values of bad quality, read as missing"
-                self._context.notes.tally(what, bad.sum(), cells.place(bad.argmax()))
+                self._context.notes.tally(what, bad.sum(), cells.place(bad.any(axis=1).argmax()))
                 values[bad] = np.nan
+        return values
+
+    def _parts(
+        self, cells: Cells, codes: Indexes, series: list[Series], times: Times | None
+    ) -> Parts | None:
+        values = self._values(cells, pl.Series([tag for _, tag in series]).gather(codes))[:, 0]
         if times is None:  # the nth value of each tag belongs to the nth reading
             times = np.empty(len(codes), np.int64)
             for code, rows in groups(codes):
@@ -154,8 +211,17 @@ class Table:
                     series[code][0], len(rows), series[code][1]
                 )
         self._variables.update(series[code][1] for code in np.unique(codes[~np.isnan(values)]))
-        used, codes = np.unique(codes, return_inverse=True)
-        return Parts(self._file, [series[code] for code in used], codes, times, values)
+        # A tag that has never had a number holds text, or marks an event such as a restart.
+        kept = np.array([tag in self._variables for _, tag in series])[codes]
+        if not kept.any():
+            return None
+        used, codes = np.unique(codes[kept], return_inverse=True)
+        return Parts(cells.file, [series[code] for code in used], codes, times[kept], values[kept])
+
+
+def _no_numbers(file: str, roles: Roles) -> str:
+    hint = f" To watch {some(roles.unwatched)}, name it in input.keep." if roles.unwatched else ""
+    return f"{file}: has no numeric column.{hint}"
 
 
 def _filled(cells: Cells) -> Cells:
@@ -169,7 +235,7 @@ def _filled(cells: Cells) -> Cells:
 
 
 def _are_readings(cells: Cells) -> Flags:
-    """Without a time to tell, only a repeated header or a row of totals shows as no reading."""
+    """Without a time to tell, only a row of totals shows as no reading."""
     first = cells.text(cells.names[0])
     totals = first.str.contains(r"(?i)^(totals?|sum|summe|average|mean):?$")
-    return ~(totals | (first == cells.names[0])).to_numpy()
+    return ~totals.to_numpy()

@@ -44,8 +44,8 @@ def workbook_cells(source: Source, context: Context) -> Iterator[Cells]:
         lines = np.arange(line, line + len(block))
         line += len(block)
         source.position = source.size * (line - 1) // (sheet.total_height + 1)
-        frame = text_frame(block, len(header.names))
-        yield Cells(source.name, header.names, frame, lines, header.named)
+        frame = text_frame([header.used(row) for row in block], len(header.names))
+        yield Cells(source.name, header.names, frame, lines, header.named, remarks=header.remarks)
 
 
 def _sheet(book: CalamineWorkbook, file: str, context: Context) -> CalamineSheet:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
@@ -17,8 +16,8 @@ DAY = 96 * QUARTER_HOUR
 class LocalClock:
     """A series is in the second run of a repeated hour once its clock has gone back."""
 
-    def __init__(self, zone: str, backward: bool) -> None:
-        self._zone = ZoneInfo(zone)
+    def __init__(self, zone: tzinfo, backward: bool) -> None:
+        self._zone = zone
         self._backward = backward
         self._runs: dict[tuple[str, int], tuple[int, int, bool]] = {}
 

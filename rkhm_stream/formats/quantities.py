@@ -6,6 +6,8 @@ import re
 import unicodedata
 from decimal import Decimal
 
+from rkhm_stream.formats.spellings import PLAIN_NUMBER
+
 _QUANTITY = re.compile(
     r"(?P<sign>[-+]?)(?P<currency>[$€£]?) ?(?P<digits>\d[\d.,' ]*(?<=[\d.])|[.,]\d+)"
     r"(?P<exponent>[eE][-+]?\d{1,3})?(?P<minus>-?)(?:(?P<count>[KMBT])(?= \S))?"
@@ -31,6 +33,8 @@ _PREFIXES = (
 
 
 def is_quantity(cell: str) -> bool:
+    if len(cell) <= MAX_QUANTITY_LENGTH and PLAIN_NUMBER.fullmatch(cell):
+        return True
     return quantity(cell, ".") is not None or quantity(cell, ",") is not None
 
 
