@@ -151,6 +151,8 @@ def test_members_that_die_come_go_and_freeze_change_no_verdict(site, proxy, tmp_
         time.sleep(chance.uniform(0, 2))
         if act == "pause":
             await_shares(victim, *members)  # one that sleeps in a join has nothing to notice
+            if not victim.systems():  # nor has one that stands by
+                victim, members[0] = members[0], victim
             victim.process.send_signal(signal.SIGSTOP)
             wait_for(lambda: members[0].systems() == set(SYSTEMS), "the other to take over")
             await_work(members[0])
