@@ -38,6 +38,7 @@ class Proxy(ExitStack):
         self.write_errors = {}  # by partition
         self.replicas = {}  # by topic
         self.refuse_topic = lambda topic: None  # gives an error for a request to create it
+        self.on_join = lambda: None
         self.created, self.joins, self.fetch_sessions = {}, 0, 0
         self.ports = {node: self._listen(node) for node in NODES}
 
@@ -49,7 +50,6 @@ class Proxy(ExitStack):
 
     def answer(self, node, request, ask):
         api, version = struct.unpack_from(">hh", request)
-        self.joins += api == JOIN_GROUP
         edit = {
             PRODUCE: self._produce,
             FETCH: self._fetch,
@@ -156,6 +156,9 @@ class _Relay(socketserver.BaseRequestHandler):
                 return receive(broker)
 
             while (request := receive(client)) and node not in proxy.hanging_up:
+                if int.from_bytes(request[:2]) == JOIN_GROUP:
+                    proxy.joins += 1
+                    proxy.on_join()
                 if node in proxy.silent:
                     client.read()  # an answer that was skipped would put the later ones out of step
                     return

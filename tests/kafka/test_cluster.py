@@ -12,6 +12,8 @@ from tests.brokers import wait_for
 from tests.kafka.proxy import NO_LEADER
 from tests.kafka.streams import START, plant
 
+QUICK_TIMEOUTS = ("kafka.client.request_timeout_ms=2000", "kafka.client.bootstrap_timeout_ms=1000")
+
 
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
@@ -136,8 +138,7 @@ def test_a_checkpoint_avoids_a_leaderless_partition_and_a_restore_waits_for_one(
 
 def test_a_failover_that_outlasts_the_patience_costs_no_state(site, proxy):
     proxy.default_leader = lambda topic, _: 1 if topic == site.topic else 3
-    options = "kafka.checkpoint_seconds=0.1", "kafka.client.request_timeout_ms=2000"
-    member = site.start(*options).await_ready()
+    member = site.start("kafka.checkpoint_seconds=0.1", *QUICK_TIMEOUTS).await_ready()
     joins, proxy.silent = proxy.joins, {3}
     send(site, range(10))
     await_reason(member, "broker 3")
@@ -169,3 +170,12 @@ def test_a_member_whose_coordinator_is_silent_does_not_stay_ready(site, proxy, m
     wait_for(lambda: "takes no commits" in caplog.text, "it to give its partitions up")
     assert not member.is_ready()
     proxy.silent = set()
+
+
+def test_a_join_at_a_coordinator_that_fails_moves_to_the_next(site, proxy):
+    def fail_the_first():
+        proxy.silent = proxy.unlisted = {1}
+
+    proxy.default_leader, proxy.on_join = lambda *_: 2, fail_the_first
+    site.target = replace(site.target, brokers=proxy.addresses(2))
+    site.start(*QUICK_TIMEOUTS).await_ready()

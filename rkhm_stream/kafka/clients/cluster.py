@@ -38,6 +38,9 @@ class Cluster:
             return Unavailable(partition, "leader_unreachable", leader, cause)
         return None
 
+    def is_down(self, node: int) -> bool:
+        return node in self.unreachable or node not in self.addresses
+
     def require(self, partition: TopicPartition) -> None:
         if fault := self.fault(partition):
             raise fault

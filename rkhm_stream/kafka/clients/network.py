@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from kafka.errors import KafkaTimeoutError
+from kafka.errors import KafkaConnectionError, KafkaTimeoutError
 from kafka.net.compat import KafkaNetClient
 from kafka.net.manager import KafkaConnectionManager
 from kafka.net.selector import NetworkSelector
@@ -34,6 +34,15 @@ class Network(KafkaNetClient):  # type: ignore[misc]
         delay_ms = 1000 * float(super().connection_delay(node_id))
         # The coordinator, whose id is text, would be taken for dead at any delay.
         return max(delay_ms, LEAST_DELAY_MS) if isinstance(node_id, int) else delay_ms
+
+    def hang_up(self, node_id: Any) -> None:
+        """Fail what waits for this broker, so that the client looks for another."""
+
+        def close() -> None:
+            if connection := self._manager._conns.get(node_id):
+                connection.close(KafkaConnectionError("the broker is down"))
+
+        self._manager.call_soon(close)
 
     def ping(self) -> dict[int, Exception | None]:
         """Ask every broker at once, and return what each failed with."""
@@ -63,11 +72,11 @@ class _Connections(KafkaConnectionManager):  # type: ignore[misc]
 
     def least_loaded_node(self) -> Any:
         """A silent broker has nothing in flight, so it would be the first choice."""
-        node, unreachable = super().least_loaded_node(), self.known.unreachable
-        if node in unreachable:
-            others = {broker.node_id for broker in self.cluster.brokers()} - unreachable
-            return random.choice([*others] or [node])
-        return node
+        node = super().least_loaded_node()
+        if node is None or not self.known.is_down(node):
+            return node
+        others = [b.node_id for b in self.cluster.brokers() if not self.known.is_down(b.node_id)]
+        return random.choice(others or [node])
 
     async def _connect(self, node: Any, conn: Any, **options: Any) -> None:
         """A broker that hangs up after accepting would be dialled again with no pause."""

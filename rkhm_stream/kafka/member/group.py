@@ -27,7 +27,7 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
     """
 
     def __init__(self, clients: Clients, topic: str, group: str) -> None:
-        self._topic = topic
+        self._topic, self._cluster = topic, clients.cluster
         # The metadata's age is how soon added partitions are assigned.
         self._consumer = clients.consumer(group, metadata_max_age_ms=30_000)
         self._session_seconds = self._consumer.config["session_timeout_ms"] / 1000
@@ -68,6 +68,8 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         self._last_checked = time.monotonic()
         if self._failure:
             raise self._failure
+        if self._joining:
+            self._leave_dead_coordinator()
         if self._assignment is None:
             return None
         with self._turn() as consumer:
@@ -142,6 +144,12 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         if not coordinator.poll(timeout_ms=1000 * JOIN_SECONDS):
             raise Unreachable(f"The group has not taken this member in within {JOIN_SECONDS} s.")
         self._last_polled, self._joining, self._unanswered = time.monotonic(), False, 0
+
+    def _leave_dead_coordinator(self) -> None:
+        """A request to join has five minutes, and would wait them out at a silent broker."""
+        name = self._consumer._coordinator.coordinator_id
+        if name and self._cluster.is_down(int(name.removeprefix("coordinator-"))):
+            self._consumer.network.hang_up(name)
 
     def _overslept(self) -> bool:
         """A commit that the coordinator does not answer keeps the thread from polling, too."""
