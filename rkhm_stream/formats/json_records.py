@@ -49,7 +49,7 @@ class JsonRecords:
         self.formats: set[str] = set()  # those met so far, by the names that users know
         self._usual_keys = maker.settings.time is None and maker.system_keys is None
 
-    def survey(self, records: Iterable[Any]) -> None:
+    def survey(self, records: Iterable[Any], are_all: bool) -> None:
         """Decide the fields' roles from a file's first records, as text or already parsed."""
         rows: list[Object] = []
         for count, record in enumerate(records):
@@ -63,7 +63,7 @@ class JsonRecords:
                     rows.append(flattened(record))
             if count == SURVEY_PATIENCE and not rows:
                 return
-        self.roles.survey(rows)
+        self.roles.survey(rows, are_all)
 
     def parse(self, data: bytes | str, key: str) -> list[Point]:
         if self._usual_keys:

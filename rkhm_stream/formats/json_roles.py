@@ -73,7 +73,7 @@ class FieldRoles:
         self._shapes = lru_cache(CACHED_SHAPES)(self._shape)
         self._roles = lru_cache(CACHED_SHAPES)(self._find)
 
-    def survey(self, records: Sequence[Object]) -> None:
+    def survey(self, records: Sequence[Object], are_all: bool) -> None:
         """Decide from a file's first records, which show more than any one of them."""
         sample = RecordSample(records, self._settings)
         if len(records) > 1 and len(sample.names) <= 2 * MAX_VARIABLES:
@@ -84,6 +84,8 @@ class FieldRoles:
             roles = find_roles(sample, given)
             if roles.time and np.isnan(sample.seconds(tuple(roles.time))).all():
                 roles = find_roles(sample, replace(given, time=given.time or []))
+            if not are_all and not roles.tags and self.of(records[0]).tags:
+                return  # one tag may fill the start of a file, so its field's name decides
             self.of_file = roles
 
     def of(self, fields: Object, keyed: bool = False, any_name: bool = False) -> Roles:

@@ -13,11 +13,11 @@ from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.detection import read_file
 from rkhm_stream.formats.files.doubts import Doubts
 from rkhm_stream.formats.files.gathering import gathered
-from rkhm_stream.formats.files.notes import some
 from rkhm_stream.formats.files.parts import PartJoiner, Parts, rows_are_parts
 from rkhm_stream.formats.files.reversal import oldest_first
 from rkhm_stream.formats.files.several import arranged
 from rkhm_stream.formats.files.sources import Source
+from rkhm_stream.formats.limits import some
 from rkhm_stream.formats.names import Ignored
 from rkhm_stream.settings.input import InputSettings, listed
 

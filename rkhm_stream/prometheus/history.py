@@ -10,8 +10,7 @@ import numpy as np
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.chunks import Chunk, Indexes
-from rkhm_stream.formats.files.notes import some
-from rkhm_stream.formats.limits import quoted
+from rkhm_stream.formats.limits import quoted, some
 from rkhm_stream.formats.names import Ignored
 from rkhm_stream.formats.points import PointMaker
 from rkhm_stream.prometheus.api import Api, Series

@@ -23,6 +23,7 @@ def small_blocks(monkeypatch):
     """Make a short log span many blocks."""
     monkeypatch.setattr(sources, "BLOCK_CHARACTERS", 700)
     monkeypatch.setattr(record_files, "BLOCK_POINTS", 11)
+    monkeypatch.setattr(record_files, "SURVEY_CHARACTERS", 700)
     monkeypatch.setattr(sorting, "BLOCK_ITEMS", 32)
     monkeypatch.setattr(sorting, "SAMPLES_PER_BLOCK", 4)
     monkeypatch.setattr(parts, "CHUNK_CELLS", 20)

@@ -1,6 +1,9 @@
 import io
 import json
 import random
+import shutil
+import ssl
+import subprocess
 from datetime import timedelta
 from decimal import Decimal
 
@@ -101,6 +104,22 @@ def test_a_registry_that_is_down_refuses_no_record_and_changes_nothing(status, r
     registry.status = None
     decoder.add(None, record, 0)
     assert decoder.has_open_readings
+
+
+def test_a_registry_behind_tls_is_trusted_by_its_ca_file(registry, tmp_path):
+    if not shutil.which("openssl"):
+        pytest.skip("openssl is not installed")
+    record, pem = registry.serializer(PUMP)(ROW), str(tmp_path / "registry.pem")
+    subject = ["-subj", "/CN=registry", "-addext", "subjectAltName=IP:127.0.0.1"]
+    request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", *subject]
+    subprocess.run([*request, "-keyout", pem, "-out", pem], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(pem)
+    registry.socket = context.wrap_socket(registry.socket, server_side=True)
+    url = registry.url.replace("http", "https")
+    with pytest.raises(RegistryUnavailable, match="schema_registry_ca_file"):
+        decode(record, schema_registry=url)
+    assert decode(record, schema_registry=url, schema_registry_ca_file=pem) == [READING]
 
 
 def test_a_registry_that_has_stopped_is_unavailable():

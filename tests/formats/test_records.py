@@ -37,6 +37,15 @@ def test_taking_and_restoring_at_any_record_changes_nothing(write):
     assert by_system(rows + taken(decoder)) == by_system(decode(*records))
 
 
+def test_a_snapshot_of_the_first_release_opens_with_its_open_reading():
+    system = {"system": "a", "time": 10**10, "names": ["m.x"], "seen": {"m.x": 0}, "count": 1}
+    system |= {"waits": True, "in_parts": True, "open": [[10**10, ["m.x"], [1.0]]]}
+    decoder = RecordDecoder(InputSettings())
+    decoder.restore({"systems": [system]})
+    decoder.add(None, b"m,host=a y=2 10\nm,host=a x=3 20", 0)
+    assert taken(decoder) == [("a", "1970-01-01T00:00:10Z", {"m.x": 1, "m.y": 2})]
+
+
 def test_a_reading_in_parts_stays_open_until_a_later_time():
     decoder = RecordDecoder(InputSettings())
     for line in b"cpu,host=a idle=9 10", b"mem,host=a used=4 10", b"cpu,host=b idle=1 20":

@@ -57,6 +57,7 @@ TIMES = {
 }
 BOOKKEEPING = {
     "ids": lambda k: {"id": 5000 + 3 * k, "batchId": 7 + k // 9},
+    "ids with a point": lambda k: {"run_id": 7.0},
     "row counters": lambda k: {"RECORD": 17 + k, "seq": 2 * k, "Sample No": k},
     "the same time again": lambda k: {"rx": (unix(START) + 60 * k) * 1000 + k % 7},
     "as a day number": lambda k: {"serial": round(45425 + (480 + k) / 1440, 8)},
@@ -154,11 +155,9 @@ def test_what_names_the_rows_of_several_measurements_is_a_device(
     ]
 
 
-def test_a_label_that_changes_only_after_the_first_block_still_names_series(save, small_blocks):
-    rows = [{"t": at(k), "thing": name, "state": k} for name in LEVELS for k in range(80)]
-    assert [own for _, _, own in read(save(table(rows)))[0]] == [
-        dict.fromkeys(LEVELS, k) for k in range(80)
-    ]
+def test_a_label_that_changes_only_after_the_first_block_names_series(read_rows, small_blocks):
+    rows = [{"when": at(k), "entity": name, "state": k} for name in LEVELS for k in range(80)]
+    assert [own for _, _, own in read_rows(rows)] == [dict.fromkeys(LEVELS, k) for k in range(80)]
 
 
 @pytest.mark.parametrize("label", ["mode", "weather"])

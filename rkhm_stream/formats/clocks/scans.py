@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
 
 import msgspec
 
-from rkhm_stream.formats.clocks.grid import Grid, report_times
+from rkhm_stream.formats.clocks.grid import REVIEW_REPORTS, Grid, report_times
 from rkhm_stream.formats.clocks.habits import Habits, Row, Values
 from rkhm_stream.formats.clocks.means import Means
+from rkhm_stream.formats.clocks.steps import Pace
 from rkhm_stream.formats.times import FARTHEST
 from rkhm_stream.readings import SECOND
 
 SCAN = SECOND // 2  # the parts of one scan lie no further apart
 FIRST_SCANS = 8  # among these, one sign of own clocks is enough to look closer
 SIGN_WEIGHT, ENOUGH_SIGNS = 32, 96  # later it takes four, and each scan wears off one point
-TRIAL_REPORTS = 9  # of the busiest tag, from which the step is chosen
+TRIAL_REPORTS = 9  # of the busiest tag: enough to choose the step from, if it keeps time
 MOST_TRIAL_ROWS = 2**14
 MOST_LATE = 1024
 
@@ -41,6 +41,7 @@ class Clock(msgspec.Struct):
     signs: int = 0
     trial: list[Row] = []
     trial_reports: dict[str, int] = {}
+    trial_most: int = 0  # the busiest tag's
     cleared: int = -FARTHEST  # the end of the last trial that found no own clocks
     grid: Grid | None = None
     means: Means | None = None
@@ -140,15 +141,20 @@ class Clock(msgspec.Struct):
 
     def _try(self, rows: list[Row], out: list[Row]) -> None:
         self.trial += rows
-        added = Counter(name for _, values in rows for name in values)
-        counts = {name: self.trial_reports.get(name, 0) + n for name, n in added.items()}
-        self.trial_reports |= counts
-        if max(counts.values()) >= TRIAL_REPORTS or len(self.trial) >= MOST_TRIAL_ROWS:
+        before = self.trial_most
+        for name in (name for _, values in rows for name in values):
+            self.trial_reports[name] = count = self.trial_reports.get(name, 0) + 1
+            self.trial_most = max(self.trial_most, count)
+        if self.trial_most >= REVIEW_REPORTS or len(self.trial) >= MOST_TRIAL_ROWS:
             self._decide(out)
+        elif before < TRIAL_REPORTS <= self.trial_most:
+            times = max(report_times(sorted(self.trial, key=_time)).values(), key=len)
+            if len(times) < 2 or Pace.of(times).regular:
+                self._decide(out)
 
     def _decide(self, out: list[Row]) -> None:
         rows, ordered = self.trial, sorted(self.trial, key=_time)
-        self.trial, self.trial_reports, self.signs = [], {}, 0
+        self.trial, self.trial_reports, self.trial_most, self.signs = [], {}, 0, 0
         if _signs(ordered) > 1 and max(map(len, report_times(ordered).values())) > 1:
             first = ordered[0][0] if self.first is None else self.first
             self.grid = Grid.for_rows(ordered, self.habits, first, self.last[0])

@@ -19,7 +19,7 @@ from rkhm_stream.formats.line_protocol import is_line_protocol
 from rkhm_stream.formats.records import is_protobuf
 from rkhm_stream.formats.tables.delimited import delimited_cells
 from rkhm_stream.formats.tables.parquet import parquet_cells
-from rkhm_stream.formats.tables.table import read_tables
+from rkhm_stream.formats.tables.table_file import TableFile
 from rkhm_stream.formats.tables.workbook import workbook_cells
 
 SAMPLE_CHARACTERS = 2**16
@@ -39,7 +39,7 @@ _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 def read_file(source: Source, context: Context) -> Iterator[Chunk | Parts]:
     form = _form(source, context)
     if form in _CELL_READERS:
-        return read_tables(source, partial(_CELL_READERS[form], source), context)
+        return TableFile(source, partial(_CELL_READERS[form], source), context).read()
     return RecordFile(source, context, form).read()
 
 

@@ -4,10 +4,6 @@ from __future__ import annotations
 
 from typing import SupportsInt
 
-from rkhm_stream.formats.limits import some
-
-__all__ = ["Notes", "some"]
-
 
 class Notes:
     """A fact is kept once, however many files share it. A tally shows its first case."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,11 @@ from rkhm_stream.formats.chunks import Chunk
 from rkhm_stream.formats.files import documents
 from rkhm_stream.formats.files.binary_records import avro_records, otlp_records
 from rkhm_stream.formats.files.context import Context
-from rkhm_stream.formats.files.notes import some
 from rkhm_stream.formats.files.parts import Parts
 from rkhm_stream.formats.files.sources import Source
 from rkhm_stream.formats.joining import ENOUGH_TURNS, Joiner, turns_after
 from rkhm_stream.formats.json_records import JsonRecords
-from rkhm_stream.formats.limits import RejectedRecord
+from rkhm_stream.formats.limits import RejectedRecord, some
 from rkhm_stream.formats.line_protocol import line_points
 from rkhm_stream.formats.points import Point, PointMaker
 
@@ -109,18 +108,13 @@ class RecordFile:
     def _surveyed(
         self, records: Iterator[tuple[int, Any]], json: JsonRecords
     ) -> Iterator[tuple[int, Any]]:
-        first: list[tuple[int, Any]] = []
-
-        def read() -> Iterator[Any]:
-            size = 0
-            for line, record in islice(records, BLOCK_POINTS):
-                first.append((line, record))
-                size += len(record) if isinstance(record, str) else len(str(record))
-                if size > SURVEY_CHARACTERS:
-                    return
-                yield record
-
-        json.survey(read())
+        first, size = [], 0
+        for line, record in records:
+            first.append((line, record))
+            size += len(str(record))
+            if size > SURVEY_CHARACTERS:
+                break
+        json.survey((record for _, record in first), are_all=size <= SURVEY_CHARACTERS)
         if roles := json.roles.of_file:
             self._context.note_roles(roles)
             if roles.time:

@@ -70,7 +70,7 @@ def _is_clock(sample: Sample, column: str, name: str, times: Floats, series: Ind
     if is_unix and names.is_timestamp(column):
         return True
     if name == "interval" and len(steps := np.abs(steps_within(times, series))):
-        return bool(np.isclose(np.nanmedian(sample.numbers(column)), np.median(steps), rtol=0.1))
+        return mostly(list(np.isclose(sample.numbers(column), np.median(steps), rtol=0.1)))
     runs = _RUNS_WITH_TIME.fullmatch(name)
     if not (runs or is_unix or spellings.SERIAL.match(cells[0]) or names.says_when(column)):
         return False

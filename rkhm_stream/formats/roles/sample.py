@@ -17,7 +17,7 @@ from rkhm_stream.readings import Floats
 
 SAMPLE_CELLS = 30  # show what kind of thing a column holds
 NUMBER_ROWS = 2000  # show how its numbers move
-_WHOLE = re.compile(r"-?\d+")
+_WHOLE = re.compile(r"[-\N{MINUS SIGN}]?\d+([.,]0)?")  # pandas writes 1.0 in a column with holes
 
 
 class Sample(ABC):
@@ -46,6 +46,9 @@ class Sample(ABC):
     def is_whole(self, column: str) -> bool:
         cells = self.cells(column)
         return bool(cells) and mostly([_WHOLE.fullmatch(cell) is not None for cell in cells], 0.9)
+
+    def is_digits(self, column: str) -> bool:
+        return bool(cells := self.cells(column)) and all(map(str.isdigit, cells))
 
     def groups(self, columns: Sequence[str]) -> Indexes:
         """Number the rows so that those which agree in these columns share a number."""

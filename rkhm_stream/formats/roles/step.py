@@ -99,7 +99,7 @@ def find_roles(sample: Sample, given: Given) -> Roles:
 
 def _named_system(sample: Sample, columns: list[str]) -> list[str]:
     for column in names.called(names.SYSTEM_WORDS, columns):
-        numbered = sample.is_whole(column) and names.may_number_systems(column, sample.names)
+        numbered = sample.is_digits(column) and names.may_number_systems(column, sample.names)
         if sample.is_text(column) or numbered:
             return [column]
     return []
@@ -132,11 +132,11 @@ def _named_tag(
         tags += [c for c in columns if names.may_name_tags(c) and sample.is_text(c)]
     for tag in tags:
         alone = all(column == tag for column in extras)
-        is_name = sample.is_text(tag) or (sample.is_whole(tag) and names.is_id(tag))
+        is_name = sample.is_text(tag) or (sample.is_digits(tag) and names.is_id(tag))
         # Further numbers in a record are its own variables; in a table they describe the value.
         if is_name and (alone or not (sample.records or names.plain(tag) == "name")):
             return [tag]
-        if alone and sample.is_whole(tag) and not sample.records:  # numbered channels
+        if alone and sample.is_digits(tag) and not sample.records:  # numbered channels
             return [tag]
     return []
 

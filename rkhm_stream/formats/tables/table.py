@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import chain, groupby, islice
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -12,91 +11,20 @@ import polars as pl
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.chunks import Chunk, Indexes, groups
 from rkhm_stream.formats.files.context import Context
-from rkhm_stream.formats.files.notes import some
 from rkhm_stream.formats.files.parts import Parts
-from rkhm_stream.formats.files.sources import Source
 from rkhm_stream.formats.limits import (
     MAX_VARIABLES,
+    some,
     too_many_variables,
 )
 from rkhm_stream.formats.roles.step import Roles
 from rkhm_stream.formats.tables.cells import Cells
 from rkhm_stream.formats.tables.numbers import NumberReader
-from rkhm_stream.formats.tables.sampling import table_roles
-from rkhm_stream.formats.tables.sections import split_at_headers, tags_of_pairs, unpaired
 from rkhm_stream.formats.tables.series import Series, SeriesReader
-from rkhm_stream.formats.tables.time_column import TimeColumn, rough_seconds
+from rkhm_stream.formats.tables.time_column import TimeColumn
 from rkhm_stream.readings import Flags, Floats, Readings, Times
 
 MAX_EMPTY_BLOCKS = 16  # held back in the hope of a number, before the table counts as having none
-
-
-def read_tables(
-    source: Source, blocks: Callable[[Context], Iterator[Cells]], context: Context
-) -> Iterator[Chunk | Parts]:
-    """Read a file's tables in turn. Several that begin in its first block are joined by time."""
-
-    def sections(context: Context) -> Iterator[Iterator[Cells]]:
-        filled = filter(None, map(_filled, blocks(context)))
-        for _, section in groupby(
-            filter(None, split_at_headers(filled)), lambda cells: cells.names
-        ):
-            first = next(section)
-            own = chain([first], section)  # noqa: B031
-            yield (
-                (unpaired(cells, tags) for cells in own) if (tags := tags_of_pairs(first)) else own
-            )
-
-    def again(number: int) -> Iterator[Cells]:
-        return next(islice(sections(Context(context.settings, context.ignored)), number, None))
-
-    labels: dict[Series, dict[str, str]] = {}
-    as_parts, timed, latest = False, None, dict[str, int]()
-    for number, section in enumerate(sections(context)):
-        first = next(section)
-        # A pipe would have to be kept whole to be read twice.
-        goes_on = source.size and not first.ends_table
-        roles = table_roles(first, partial(again, number) if goes_on else None, context)
-        if timed is None:
-            timed, as_parts = (
-                bool(roles.time),
-                bool(roles.tags or (roles.time and first.ends_table)),
-            )
-        elif timed and not (roles.values and _has_times(first, roles, context)):
-            count = len(first) + sum(map(len, section))
-            context.notes.tally("Rows skipped below the table", count, first.place(0))
-            continue
-        else:
-            context.notes.say(f"Another table begins at {first.place(0)}.")
-        table = Table(roles, SeriesReader(roles, context, labels), context)
-        ends = dict(latest)
-        for piece in table.read(first, section, partial(again, number)):
-            if isinstance(piece, Chunk) and as_parts:
-                yield from (Parts.of(source.name, batch) for batch in piece.batches)
-                continue
-            if not as_parts:
-                if number and (isinstance(piece, Parts) or not timed or _goes_back(piece, ends)):
-                    raise InputError(
-                        f"{first.place(0)}: a second header stands above this row, and its table "
-                        "does not continue the first. Split the file there, and pass both parts."
-                    )
-                assert isinstance(piece, Chunk)
-                latest |= {batch.system: int(batch.times[-1]) for batch in piece.batches}
-                ends = {}
-            yield piece
-        labels = table.series.labels | labels
-    if timed is None:
-        raise InputError(f"{source.name}: has no readings below its header.")
-
-
-def _has_times(first: Cells, roles: Roles, context: Context) -> bool:
-    return (
-        bool(roles.time) and not np.isnan(rough_seconds(roles.time, first, context.settings)).all()
-    )
-
-
-def _goes_back(chunk: Chunk, ends: dict[str, int]) -> bool:
-    return any(b.system in ends and b.times[0] < ends[b.system] for b in chunk.batches)
 
 
 class Table:
@@ -222,16 +150,6 @@ class Table:
 def _no_numbers(file: str, roles: Roles) -> str:
     hint = f" To watch {some(roles.unwatched)}, name it in input.keep." if roles.unwatched else ""
     return f"{file}: has no numeric column.{hint}"
-
-
-def _filled(cells: Cells) -> Cells:
-    """Drop the rows that hold nothing but separators."""
-    empty = np.ones(len(cells), bool)
-    for column in cells.names:
-        empty &= (cells.text(column) == "").to_numpy()
-        if not empty.any():
-            break
-    return cells.where(~empty)
 
 
 def _are_readings(cells: Cells) -> Flags:

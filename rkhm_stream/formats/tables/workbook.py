@@ -11,9 +11,8 @@ import numpy as np
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.files.context import Context
-from rkhm_stream.formats.files.notes import some
 from rkhm_stream.formats.files.sources import Source
-from rkhm_stream.formats.limits import quoted
+from rkhm_stream.formats.limits import quoted, some
 from rkhm_stream.formats.names import find
 from rkhm_stream.formats.tables.cells import BLOCK_CELLS, Cells, text_frame
 from rkhm_stream.formats.tables.header import SAMPLE_ROWS, find_header
