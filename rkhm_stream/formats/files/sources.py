@@ -126,7 +126,8 @@ def _encoding(start: bytes, given: str | None) -> str:
 
 def _mended(block: str, context: Context) -> str:
     """Drop padding and byte-order marks, and read bytes that are not UTF-8 as Windows-1252."""
-    block = block.replace("\0", "").replace("\x1a", "")
+    if "\0" in block or "\x1a" in block:  # far faster than a replacement that finds nothing
+        block = block.replace("\0", "").replace("\x1a", "")
     if block.isascii():
         return block
     try:

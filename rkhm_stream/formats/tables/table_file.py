@@ -101,6 +101,9 @@ class TableFile:
 
 def _filled(cells: Cells) -> Cells:
     """Drop the rows that hold nothing but separators."""
+    first = cells.column(cells.names[0])
+    if not first.has_nulls() and "!" <= str(first.min()) <= str(first.max()) < "~":
+        return cells  # no cell of it is empty or begins with a space
     empty = np.ones(len(cells), bool)
     for column in cells.names:
         empty &= (cells.text(column) == "").to_numpy()
