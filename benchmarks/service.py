@@ -14,6 +14,7 @@ from contextlib import ExitStack
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 import numpy as np
@@ -32,6 +33,13 @@ MATURE_READINGS = 10_000  # a model has stopped growing by then
 DELAY_SAMPLES = 300
 
 
+class Rate(NamedTuple):
+    """Records a second. On a shared machine, that of the members' CPU time varies far less."""
+
+    wall: float
+    cpu: float
+
+
 def bare_rate(topic: rig.Topic) -> float:
     """Records a second of a kafka-python loop that only parses the JSON."""
     polls = rig.read_all(topic.brokers, topic.name)
@@ -44,8 +52,8 @@ def bare_rate(topic: rig.Topic) -> float:
     return count / (time.perf_counter() - started)
 
 
-def service_rate(topic: rig.Topic, total: int, folder: Path, members: int, *options: str) -> float:
-    """Records a second, from when every member has scored some until each system has `total`."""
+def service_rate(topic: rig.Topic, total: int, folder: Path, members: int, *options: str) -> Rate:
+    """From when every member has scored some until each system has `total`."""
     group, records = uuid.uuid4().hex, total * len(topic.systems)
     with ExitStack() as stack:
         running = [
@@ -55,11 +63,15 @@ def service_rate(topic: rig.Topic, total: int, folder: Path, members: int, *opti
         def scored() -> int:
             return sum(sum(member.counts()) for member in running)
 
+        def cpu_seconds() -> float:
+            return sum(member.metric("process_cpu_seconds_total") for member in running)
+
         share = len(topic.systems) // members
         rig.wait_until(lambda: all(sum(map(bool, m.counts())) == share for m in running))
-        before, started = scored(), time.perf_counter()
+        used, before, started = cpu_seconds(), scored(), time.perf_counter()
         rig.wait_until(lambda: scored() == records, 0.2)
-        return (records - before) / (time.perf_counter() - started)
+        wall = (records - before) / (time.perf_counter() - started)
+        return Rate(wall, (records - before) / (cpu_seconds() - used))
 
 
 def throughput(brokers: str, folder: Path, steps: int) -> Figures:
@@ -68,14 +80,14 @@ def throughput(brokers: str, folder: Path, steps: int) -> Figures:
     topic.fill(range(MATURE_READINGS, len(series)), series)
     seeded = seed_folder(topic, series, folder)
     bare = bare_rate(topic)
-    one = service_rate(topic, len(series), folder, 1, seeded)
+    one = service_rate(topic, len(series), folder, 1, seeded).wall
     yield "bare loop, records/s", bare
     yield "one member, records/s", one
     yield "one member / bare loop", one / bare
     often = service_rate(topic, len(series), folder, 1, seeded, "--set=kafka.checkpoint_seconds=5")
-    yield "the same with a checkpoint every 5 s", often / bare
-    yield "the same on systems that are new", service_rate(topic, steps, folder, 1) / bare
-    yield "two members / one", service_rate(topic, len(series), folder, 2, seeded) / one
+    yield "the same with a checkpoint every 5 s", often.wall / bare
+    yield "the same on systems that are new", service_rate(topic, steps, folder, 1).wall / bare
+    yield "two members / one", service_rate(topic, len(series), folder, 2, seeded).wall / one
 
 
 def unkeyed(brokers: str, folder: Path, steps: int) -> Figures:
@@ -87,8 +99,9 @@ def unkeyed(brokers: str, folder: Path, steps: int) -> Figures:
         rates.append(
             service_rate(topic, len(series), folder, 1, seed_folder(topic, series, folder))
         )
-    yield "one member on an unkeyed topic, records/s", rates[1]
-    yield "unkeyed / keyed", rates[1] / rates[0]
+    yield "one member on an unkeyed topic, records/s", rates[1].wall
+    yield "unkeyed / keyed", rates[1].wall / rates[0].wall
+    yield "the same by CPU time", rates[1].cpu / rates[0].cpu
 
 
 def seed_folder(topic: rig.Topic, series: Floats, folder: Path) -> str:
