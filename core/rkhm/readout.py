@@ -1,0 +1,100 @@
+"""K_T with a read-out of values: a nonlinear law, on a basis that grows where the data are.
+
+A variable's element is the vector of its few drivers. K_T maps that element's coordinates to
+what follows, and the read-out takes the variable's value from there. Both are linear, so their
+product is one least-squares fit from the coordinates to the value.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkhm.basis import Basis
+from rkhm.kernels import Gaussian
+from rkhm.linear import Floats
+
+EPSILONS = 0.7, 0.3, 0.1, 0.03  # coarse to fine, so that a full basis covers all the data evenly
+RIDGE = 1e-5  # for each sample
+OUTLYING = 4.0  # mean errors, beyond which a sample's pull on the fit fades
+
+
+@dataclass(frozen=True)
+class ReadOut:
+    """value = slopes . [1, linear inputs, Q* phi(element)].
+
+    `root` is that of the inverse Gram matrix of these features, scaled to give the most unusual
+    hundredth of the samples a leverage of 1. `reach` is the most that the basis misses of one.
+    """
+
+    gamma: float
+    anchors: Floats  # (rank, d)
+    weights: Floats  # (rank, rank), as in Basis
+    slopes: Floats
+    root: Floats
+    reach: float
+
+    @classmethod
+    def fit(cls, basis: Basis, elements: Floats, linear: Floats, values: Floats) -> ReadOut:
+        """Extend a Gaussian `basis` by (n, d) elements, and fit it beside (n, p) linear inputs."""
+        assert isinstance(basis.kernel, Gaussian)
+        for basis.eps in EPSILONS:
+            basis.admit(elements)
+        coordinates = basis.coordinates(elements).T
+        features = np.hstack([np.ones((len(values), 1)), linear, coordinates])
+        ridge, weighted = RIDGE * len(values) * np.eye(features.shape[1]), features
+        for _ in range(3):
+            root = np.linalg.inv(np.linalg.cholesky(weighted.T @ features + ridge))
+            slopes = root.T @ (root @ (weighted.T @ values))
+            missed = np.abs(values - features @ slopes)
+            outlying = np.maximum(missed / (OUTLYING * missed.mean() + 1e-12), 1)
+            weighted = features / outlying[:, None] ** 2
+        root /= np.sqrt(np.quantile(np.square(features @ root.T).sum(1), 0.99))
+        reach = float(1 - np.square(coordinates).sum(1).min())
+        anchors, weights = np.asarray(basis.anchors, float), np.asarray(basis.weights, float)
+        return cls(basis.kernel.gamma, anchors, weights, slopes, root, reach)
+
+    def basis(self, max_rank: int) -> Basis:
+        """Return the basis, to extend further."""
+        basis = Basis(Gaussian(self.gamma), EPSILONS[0], max_rank)
+        basis.anchors, basis.weights = self.anchors, self.weights
+        return basis
+
+
+class ReadOuts:
+    """Several read-outs with as many linear inputs each, applied in one go.
+
+    Their elements are the first of those inputs: as many as each one's anchors have.
+    """
+
+    def __init__(self, parts: list[ReadOut]) -> None:
+        self._rank = rank = max(len(part.anchors) for part in parts)
+        lead = len(parts[0].slopes) - len(parts[0].anchors)
+        self._exponent = np.zeros((len(parts), 2 * lead, rank))
+        self._maps = np.zeros((len(parts), lead + rank, 1 + lead + 2 * rank))
+        self._sums = np.zeros((len(parts), 1 + lead + 2 * rank, 2))
+        self._sums[:, 1:-rank, 0] = self._sums[:, -rank:, 1] = 1
+        self._known = 1 - np.array([[part.reach] for part in parts])
+        for exponent, maps, part in zip(self._exponent, self._maps, parts, strict=True):
+            # -gamma |x - a|^2, expanded over the inputs and their squares
+            (own, d), size = part.anchors.shape, len(part.slopes)
+            exponent[0, :own] = -part.gamma * np.square(part.anchors).sum(1)
+            exponent[1 : 1 + d, :own] = 2 * part.gamma * part.anchors.T
+            exponent[lead + 1 : lead + 1 + d] = -part.gamma
+            to_features = np.eye(size)
+            to_features[lead:, lead:] = part.weights
+            maps[:size, 0] = to_features @ part.slopes
+            maps[:size, 1 : 1 + size] = to_features @ part.root.T
+            maps[lead:size, 1 + lead + rank :][:, :own] = part.weights
+
+    def __call__(self, inputs: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return three (k, n) arrays for (k, n, 1 + p) inputs, each of which begins with 1.
+
+        They are the values; their leverage; and the part of
+        k(x, x) that the basis misses, beyond what it misses of the elements that it knows.
+        """
+        similarity = np.exp(np.concatenate([inputs, inputs * inputs], 2) @ self._exponent)
+        mapped = np.concatenate([inputs, similarity], 2) @ self._maps
+        sums = (mapped * mapped) @ self._sums
+        return mapped[..., 0], sums[..., 0], np.maximum(self._known - sums[..., 1], 0)
