@@ -14,7 +14,7 @@ help:
 	@echo "make test               run ruff, mypy and pytest"
 	@echo "make paper DATA=DIR     reproduce the paper's experiments"
 	@echo "make bench              measure speed beside the peers"
-	@echo "make accuracy DATA=DIR  score the public data sets in DIR"
+	@echo "make accuracy DATA=DIR  run the scenarios, and score the public data sets in DIR"
 
 install: $(VENV)/.has-service
 
@@ -46,6 +46,7 @@ bench: $(VENV)/.has-bench
 
 accuracy: $(if $(DATA),$(VENV)/.has-bench)
 	$(if $(DATA),,$(error Name the folder of public data: make accuracy DATA=DIR. See docs/accuracy.md))
+	$(BIN)/python -m benchmarks.scenarios
 	$(BIN)/python -m benchmarks.accuracy --data "$(DATA)"
 
 $(VENV)/.has-python:

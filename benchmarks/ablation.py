@@ -1,4 +1,4 @@
-"""The default model without one of its parts."""
+"""The default model without one of its parts, or with another value of a constant."""
 
 from __future__ import annotations
 
@@ -8,32 +8,38 @@ from unittest.mock import patch
 
 from benchmarks.cases import Case
 from benchmarks.detectors import Said, product
-from rkhm_stream.monitor.judging.scoring import LONE_CEILINGS
+from rkhm_stream.monitor.model import PREDICTORS
+from rkhm_stream.monitor.predictors.base import Predictor
+from rkhm_stream.monitor.predictors.laws import Laws
+from rkhm_stream.monitor.predictors.level import Level
+from rkhm_stream.monitor.predictors.routine import Routine
+from rkhm_stream.monitor.predictors.stuck import Stuck
 
-PEAK, LAW, APART = LONE_CEILINGS
-# The constants of rkhm_stream.monitor whose values switch each part off.
-PARTS: dict[str, dict[str, object]] = {
-    "laws": {"refresh.learner.FIRST_SEARCH": inf},
-    "clock": {"learned.baseline.DAYS_FOR_RHYTHM": inf, "learned.baseline.DAYS_FOR_WEEKEND": inf},
-    "jobs": {"learned.routine.REGULAR": inf},
-    "stuck": {"learned.stuck.LIVELY": inf},
-    "habit": {"judging.scoring.HALF_BLAME": inf, "judging.scoring.HALF_HABIT": inf},
-    "unseen-range": {"learned.baseline.UNSEEN_RANGE": 0},
-    "acceptance": {"refresh.acceptance.PATIENCE": inf},
-    "unlearning": {"learned.episode.BLINDING": 1e30},
-    "bursts": {"learned.model.MOST_BURSTINESS": 0, "learned.model.BLIP_SHARE": 0},
-    "peak": {"judging.scoring.LONE_CEILINGS": (0, LAW, APART)},
-    "peers": {"judging.scoring.LONE_CEILINGS": (PEAK, LAW, 0), "refresh.weighing.STRAINED": inf},
+
+def _without(kind: type[Predictor]) -> dict[str, object]:
+    others = [one for one in PREDICTORS["interaction"] if one is not kind]
+    return {"model.PREDICTORS": PREDICTORS | {"interaction": others}}
+
+
+# The names in rkhm_stream.monitor that each variant replaces.
+VARIANTS: dict[str, dict[str, object]] = {
+    "no basis": {"predictors.law_search.FIRST_RANK": 1, "predictors.law_search.MAX_RANK": 1},
+    "no laws": _without(Laws),
+    "no routine": _without(Routine),
+    "no level": _without(Level),
+    "no stuck": _without(Stuck),
+    "no clock": {"clock.usable": lambda age: 0},
+    "no withholding": {"screening.MOST_WITHHELD": 0, "screening.OUTAGE": 0},
+    "no acceptance": {"refresh.HOLD_READINGS": inf},
+    "no habit": {"scoring.HABIT": inf, "scoring.BURST": inf},
+    "no budget": {"calibration.RESTLESS": 0, "calibration.RARE_MARGIN": 0},
+    "slower average": {"scoring.RATE": 0.12},
+    "higher limit": {"calibration.SPAN": 5.0},
 }
 
 
-def switched_off(part: str) -> ExitStack:
-    stack = ExitStack()
-    for name, value in PARTS[part].items():
-        stack.enter_context(patch(f"rkhm_stream.monitor.{name}", value))
-    return stack
-
-
-def without(part: str, case: Case) -> Said:
-    with switched_off(part):
+def varied(variant: str, case: Case) -> Said:
+    with ExitStack() as stack:
+        for name, value in VARIANTS[variant].items():
+            stack.enter_context(patch(f"rkhm_stream.monitor.{name}", value))
         return product(case)

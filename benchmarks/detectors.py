@@ -11,6 +11,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks.cases import Case
+from benchmarks.plain import plain
 from rkhm_stream import Monitor
 from rkhm_stream.readings import Flags, Floats
 
@@ -31,14 +32,17 @@ class Said:
 Detector = Callable[[Case], Said]
 
 
-def product(case: Case, **model: str) -> Said:
+def product(case: Case, blame_by: str = "score", **model: str) -> Said:
     names = [f"v{number}" for number in range(case.values.shape[1])]
     freeze_after = case.start if case.freeze else None
     monitor = Monitor(settings={"model": model}, variables=names, freeze_after=freeze_after)
     times = FIRST_TIME + case.step_seconds * np.arange(len(case.values))
-    said, judged = monitor.observe_many(case.values, times), slice(case.start, None)
-    blame = np.column_stack([said[f"score.{name}"] for name in names])
-    return Said(said["score"][judged], said["alert"][judged], np.nan_to_num(blame[judged]))
+    times, values = case.log or (times, case.values)
+    said, judged = monitor.observe_many(values, times), slice(case.start, None)
+    unread = np.zeros(len(values))
+    blame = np.nan_to_num(np.column_stack([said.get(f"{blame_by}.{n}", unread) for n in names]))
+    score = np.nan_to_num(said["score"]) if blame_by == "score" else _size(blame)
+    return Said(score[judged], said["alert"][judged], blame[judged])
 
 
 def linear(case: Case, kind: str) -> Said:
@@ -58,7 +62,12 @@ def linear(case: Case, kind: str) -> Said:
         if not case.freeze or row + REFRESH <= case.start:
             count, total = count + len(block), total + block.sum(0)
             products += block.T @ block
-    return _with_alerts(case, lfilter([0.2], [1, -0.8], np.sqrt(blame.mean(1))), blame)
+    return _with_alerts(case, _size(blame), blame)
+
+
+def two_residuals(case: Case) -> Said:
+    score, alert, blame = plain(case)
+    return Said(score[case.start :], alert[case.start :], blame[case.start :])
 
 
 def new_forest(variables: int) -> Any:
@@ -82,6 +91,10 @@ def forest(case: Case) -> Said:
         if not case.freeze or row < case.start:
             model.update(reading)
     return _with_alerts(case, blame.sum(1), blame)
+
+
+def _size(errors: Floats) -> Floats:
+    return np.asarray(lfilter([0.2], [1, -0.8], np.sqrt(errors.mean(1))))
 
 
 def _errors(z: Floats, correlation: Floats, kind: str) -> Floats:
@@ -110,8 +123,9 @@ def _with_alerts(case: Case, score: Floats, blame: Floats) -> Said:
 
 DETECTORS: dict[str, Detector] = {
     "default": product,
-    "plant": partial(product, preset="plant"),
+    "by-error": partial(product, blame_by="error"),
     "paper": partial(product, kind="paper"),
+    "plain": two_residuals,
     "zscore": partial(linear, kind="zscore"),
     "mahalanobis": partial(linear, kind="mahalanobis"),
     "var": partial(linear, kind="var"),

@@ -33,9 +33,10 @@ def incidents(judged: Judged) -> dict[str, float]:
         for first, end, culprits in case.causes
         if first < len(case.labels)
     ]
+    precisions = [average_precision(c.labels, s.score) for c, s in judged if c.labels.any()]
     return {
-        "auc_pr": float(np.mean([average_precision(c.labels, s.score) for c, s in judged])),
-        "hit_rate": float(np.mean(hits)),
+        "auc_pr": float(np.mean(precisions)),
+        "hit_rate": float(np.mean(hits)) if hits else np.nan,
         "event_f1": float(2 * caught * justified / max(caught + justified, 1e-12)),
         "false_time": float(np.concatenate([s.alert[~c.labels] for c, s in judged]).mean()),
     }

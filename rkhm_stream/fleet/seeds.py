@@ -9,8 +9,10 @@ from pathlib import Path
 from rkhm_stream.errors import InputError
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.settings import Settings
+from rkhm_stream.state.archive import restore
 from rkhm_stream.state.folder import load_monitors
 from rkhm_stream.state.frames import decode_frames, encode_frame
+from rkhm_stream.state.schema import dump
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +31,7 @@ class Seeds:
         self._frames = {}
         for name, monitor in monitors.items():
             try:
-                self._frames[name] = encode_frame(monitor.snapshot())
+                self._frames[name] = encode_frame(dump(monitor.snapshot()))
             except Exception:  # one system's defect must not keep the others from starting
                 log.exception('The seed of "%s" cannot be used, so it warms up.', name)
         self._may_warn = bool(self._frames)
@@ -41,7 +43,7 @@ class Seeds:
         may_warn, self._may_warn = self._may_warn, False
         if frame := self._frames.get(system):
             snapshot = next(decode_frames(io.BytesIO(frame)))
-            return SystemMonitor.restore(system, self._settings, snapshot)
+            return restore(system, self._settings, snapshot)
         if may_warn:
             log.warning(
                 '"%s" matches no system in %s (such as "%s"), so it warms up. '

@@ -9,9 +9,8 @@ import msgspec
 
 from rkhm_stream.fleet.events import EventKind
 from rkhm_stream.fleet.spread import Claim
-from rkhm_stream.monitor.alerting.alerts import alert_id
 from rkhm_stream.monitor.system import SystemMonitor
-from rkhm_stream.monitor.verdicts import Alert
+from rkhm_stream.monitor.verdicts import Alert, alert_id
 from rkhm_stream.readings import iso_time
 from rkhm_stream.settings.service import ServiceSettings
 

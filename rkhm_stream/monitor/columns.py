@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rkhm_stream.readings import Floats
+from rkhm.linear import Moments
+from rkhm_stream.readings import Flags, Floats
 
 Indices = NDArray[np.intp]
-Rates = float | tuple[float, ...] | tuple[tuple[float], ...]  # shaped to broadcast over a row
 
 NEW = -1  # in a selection, a variable that had no column before
-LONGEST_BLOCK = 512
+LONGEST_BLOCK = 256
 SHORT_ROW = 24
 LARGEST = 1e100  # a model sees no larger value, so that sums of squares stay finite
 
@@ -33,8 +33,19 @@ def selection(known: Sequence[str | None], wanted: Sequence[str]) -> Indices:
     return np.array([place.get(name, NEW) for name in wanted], np.intp)
 
 
-def select_square(matrix: Floats, columns: Indices) -> Floats:
+def among(variables: Sequence[str], names: Iterable[str]) -> Flags:
+    """Return which of the `variables` are named."""
+    named = set(names)
+    return np.array([name in named for name in variables], bool)
+
+
+def select_square(matrix: NDArray[Any], columns: Indices) -> NDArray[Any]:
     return select(select(matrix, columns), columns, axis=-2)
+
+
+def select_moments(moments: Moments, columns: Indices) -> Moments:
+    weight, mean = select(moments.weight, columns), select(moments.mean, columns)
+    return Moments(weight, mean, select_square(moments.scatter, columns))
 
 
 def shifted(first: NDArray[Any], rows: NDArray[Any]) -> NDArray[Any]:
@@ -56,16 +67,15 @@ def filled(rows: Floats) -> Floats:
     return held(rows[(~np.isnan(rows)).argmax(0), np.arange(rows.shape[1])], rows)
 
 
-def smoothed(first: Floats, rows: Floats, rate: Rates) -> Floats:
+def smoothed(first: Floats, rows: Floats, rate: float) -> Floats:
     """Return the exponentially weighted average of at most a block of rows, from `first` on.
 
     >>> smoothed(np.zeros(1), np.ones((3, 1)), 0.5).ravel()
     array([0.5  , 0.75 , 0.875])
     """
-    decay, gain = _powers(rate)
     if len(rows) == 1:
-        alone: Floats = (rows * gain[0] + first) * decay[0]
-        return alone
+        return rows * rate + first * (1 - rate)
+    decay, gain = _powers(rate, rows.ndim)
     total: Floats = np.cumsum(rows * gain[: len(rows)], axis=0)
     total += first
     total *= decay[: len(rows)]
@@ -73,22 +83,25 @@ def smoothed(first: Floats, rows: Floats, rate: Rates) -> Floats:
 
 
 @cache
-def _powers(rate: Rates) -> tuple[Floats, Floats]:
-    rates = np.atleast_1d(np.array(rate))
-    decay = (1 - rates) ** np.arange(1.0, LONGEST_BLOCK + 1).reshape(-1, *[1] * rates.ndim)
-    return decay, rates / decay
+def _powers(rate: float, axes: int) -> tuple[Floats, Floats]:
+    decay = (1 - rate) ** np.arange(1.0, LONGEST_BLOCK + 1).reshape(-1, *[1] * (axes - 1))
+    return decay, rate / decay
 
 
 def row_max(values: Floats) -> Floats:
-    """Return the greatest along the last axis. numpy is slow at this for many short rows."""
-    if values.shape[-1] <= SHORT_ROW < values.size // values.shape[-1]:
-        rows = values.reshape(-1, values.shape[-1]).T.copy()
-        greatest: Floats = np.maximum.reduce(rows).reshape(values.shape[:-1])
+    """Return the (n, 1) greatest of each row. numpy is slow at this for many short rows."""
+    if values.shape[1] <= SHORT_ROW < len(values):
+        greatest: Floats = np.maximum.reduce(values.T.copy())[:, None]
     else:
-        greatest = np.maximum.reduce(values, -1)
+        greatest = np.maximum.reduce(values, 1, keepdims=True)
     return greatest
 
 
 def bounded(values: Floats, limit: float | Floats) -> Floats:
     """Clip to plus and minus `limit`, at a fraction of the overhead of `np.clip`."""
     return np.maximum(np.minimum(values, limit), -limit)
+
+
+def hiding_nan(values: Floats) -> Floats:
+    """Return 0 for NaN, at a fraction of the overhead of `np.nan_to_num`."""
+    return np.where(np.isnan(values), 0, values)

@@ -7,20 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkhm_stream.monitor.columns import Indices
-from rkhm_stream.readings import Floats
+from rkhm_stream.readings import Floats, Times
 
 
 @dataclass(frozen=True)
 class Rows:
-    """n readings: their `clock.local_minutes`, the readings since a gap, and values or NaN."""
+    """n readings of m variables, with NaN where a value is missing."""
 
-    minutes: Indices
-    since_gap: Indices
+    times: Times
+    clock: Floats  # local seconds since 1970
+    since_gap: Indices  # how many readings lie between each and the last gap
     values: Floats
 
     @classmethod
     def empty(cls) -> Rows:
-        return cls(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros((0, 0)))
+        return cls(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.intp), np.zeros((0, 0)))
 
     @classmethod
     def joined(cls, parts: list[Rows]) -> Rows:
@@ -29,22 +30,21 @@ class Rows:
             return parts[0]
         width = parts[-1].values.shape[1]
         return cls(
-            np.concatenate([part.minutes for part in parts]),
+            np.concatenate([part.times for part in parts]),
+            np.concatenate([part.clock for part in parts]),
             np.concatenate([part.since_gap for part in parts]),
             np.concatenate([widened(part.values, width) for part in parts]),
         )
 
     def __len__(self) -> int:
-        return len(self.minutes)
+        return len(self.times)
 
-    def last(self, count: int) -> Rows:
-        tail = slice(-count, None)
-        return Rows(
-            self.minutes[tail].copy(), self.since_gap[tail].copy(), self.values[tail].copy()
-        )
+    def __getitem__(self, rows: slice) -> Rows:
+        """Return copies, which keep no larger array in memory."""
+        return Rows(*(part[rows].copy() for part in vars(self).values()))
 
     def with_values(self, values: Floats) -> Rows:
-        return Rows(self.minutes, self.since_gap, values)
+        return Rows(self.times, self.clock, self.since_gap, values)
 
 
 def widened(values: Floats, width: int) -> Floats:

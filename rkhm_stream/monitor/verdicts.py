@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal
@@ -12,6 +14,11 @@ from numpy.typing import NDArray
 from rkhm_stream.readings import Flags, Floats, Readings, Times
 
 AlertKind = Literal["anomaly", "relation", "stale"]
+
+
+def alert_id(system: str, kind: str, started: int, *names: str) -> str:
+    """Return the same id whenever the same stream is seen."""
+    return hashlib.sha256(json.dumps([system, kind, started, *names]).encode()).hexdigest()[:16]
 
 
 class Status(IntEnum):

@@ -8,12 +8,10 @@ from rkhm_stream.errors import InputError
 from rkhm_stream.formats.limits import RejectedRecord, quoted
 from rkhm_stream.formats.times import TimeReader
 from rkhm_stream.readings import SECOND, iso_time
+from rkhm_stream.settings.durations import NUMBER, seconds_in
 from rkhm_stream.settings.input import InputSettings
 
 MILLISECOND = SECOND // 1000  # Prometheus knows no finer time
-UNIT_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800, "y": 31_536_000}
-_NUMBER = r"\d{1,9}(?:\.\d+)?"
-_PART = re.compile(rf"({_NUMBER})({'|'.join(UNIT_SECONDS)})")
 
 
 def steps(since: str, until: str | None, step: str, now: int, zone: str | None) -> range:
@@ -22,7 +20,7 @@ def steps(since: str, until: str | None, step: str, now: int, zone: str | None) 
     >>> [time // SECOND for time in steps("3m", None, "1m", 630 * SECOND, None)]
     [480, 540, 600]
     """
-    length = _duration(step + "s" if re.fullmatch(_NUMBER, step) else step)
+    length = _duration(step + "s" if re.fullmatch(NUMBER, step) else step)
     if not length:
         raise InputError(f"--step takes a duration such as 15s, 1m or 1h, not {quoted(step)}.")
     first = max(_moment("--since", since, now, zone), 0)
@@ -37,20 +35,14 @@ def steps(since: str, until: str | None, step: str, now: int, zone: str | None) 
 
 
 def _duration(text: str) -> int | None:
-    """
-    >>> _duration("1h30m") // SECOND, _duration("250ms") // MILLISECOND, _duration("1 day")
-    (5400, 250, None)
-    """
-    if not text or _PART.sub("", text):
-        return None
-    seconds = sum(float(count) * UNIT_SECONDS[unit] for count, unit in _PART.findall(text))
-    return round(seconds * 1000) * MILLISECOND
+    seconds = seconds_in(text)
+    return None if seconds is None else round(seconds * 1000) * MILLISECOND
 
 
 def _moment(option: str, text: str, now: int, zone: str | None) -> int:
     if (age := _duration(text)) is not None:
         return now - age
-    if not re.fullmatch(_NUMBER, text):  # too small for a Unix time: a duration without its unit
+    if not re.fullmatch(NUMBER, text):  # too small for a Unix time: a duration without its unit
         try:
             return TimeReader(InputSettings(timezone=zone)).read(text, None)
         except RejectedRecord:

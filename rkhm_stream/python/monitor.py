@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.monitor.system import SystemMonitor
-from rkhm_stream.monitor.verdicts import Verdicts
+from rkhm_stream.monitor.verdicts import Alert, Verdicts
 from rkhm_stream.outputs import messages
 from rkhm_stream.outputs.messages import Message
 from rkhm_stream.python.tables import TableReader
@@ -117,6 +117,14 @@ class Monitor:
     def open_alerts(self) -> list[Message]:
         return [messages.alert_message(alert) for alert in self._monitor.open_alerts]
 
+    def accept(self) -> list[Message]:
+        """Take the present as normal. Return the alerts that this resolves; `on_alert` gets them.
+
+        What still holds of the model is kept, so later faults are caught at once.
+        """
+        with _BLAS.limit(limits=1):
+            return self._announce(self._monitor.accept())
+
     def relations(self) -> Message | None:
         """Return the relations that last, as `replay --relations` gives them for one system."""
         relations = self._monitor.relations()
@@ -146,7 +154,12 @@ class Monitor:
     def _process(self, readings: Readings) -> Verdicts:
         with _BLAS.limit(limits=1):
             verdicts = self._monitor.process(readings)
-        if self._on_alert is not None:
-            for alert in verdicts.alerts:
-                self._on_alert(messages.alert_message(alert))
+        self._announce(verdicts.alerts)
         return verdicts
+
+    def _announce(self, alerts: Sequence[Alert]) -> list[Message]:
+        said = [messages.alert_message(alert) for alert in alerts]
+        if self._on_alert is not None:
+            for message in said:
+                self._on_alert(message)
+        return said

@@ -6,7 +6,6 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TypeVar
 
@@ -18,6 +17,7 @@ from rkhm_stream.outputs.findings import Findings
 from rkhm_stream.outputs.wording import counted, listed
 from rkhm_stream.readings import SECOND, Readings
 from rkhm_stream.settings import Settings
+from rkhm_stream.settings.monitor import matches
 
 Answer = TypeVar("Answer")
 
@@ -103,7 +103,7 @@ class Systems:
     def _unmatched_patterns(self) -> Iterator[str]:
         names = self._variables
         for pattern in self._settings.variables:
-            if pattern not in names and not any(fnmatchcase(name, pattern) for name in names):
+            if not any(matches(name, pattern) for name in names):
                 nearest = get_close_matches(pattern, names, 1)
                 hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
                 yield f'No variable matches "{pattern}" under variables.{hint}'

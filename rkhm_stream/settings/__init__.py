@@ -5,7 +5,7 @@ from msgspec.structs import force_setattr, replace
 
 from rkhm_stream.settings.input import InputSettings
 from rkhm_stream.settings.kafka import KafkaSettings
-from rkhm_stream.settings.monitor import AlertSettings, ModelSettings, VariableSettings
+from rkhm_stream.settings.monitor import AlertSettings, ModelSettings, VariableSettings, options_for
 from rkhm_stream.settings.prometheus import PrometheusSettings
 from rkhm_stream.settings.section import Section
 from rkhm_stream.settings.service import ServiceSettings
@@ -23,3 +23,8 @@ class Settings(Section, frozen=True):
     def __post_init__(self) -> None:
         if self.input.timezone is None:  # local times in a log are in the system's own zone
             force_setattr(self, "input", replace(self.input, timezone=self.model.timezone))
+
+    def options_for(self, variables: tuple[str, ...]) -> list[VariableSettings]:
+        if not self.variables:
+            return [VariableSettings()] * len(variables)
+        return [options_for(name, self.variables) for name in variables]

@@ -13,7 +13,9 @@ from rkhm_stream.errors import InputError
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.settings import Settings
 from rkhm_stream.settings.monitor import ModelSettings
+from rkhm_stream.state.format_1 import from_format_1
 from rkhm_stream.state.frames import DamagedState, NewerState, Tree, decode_frames, encode_frame
+from rkhm_stream.state.schema import TAG, dump, load
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,15 @@ def encode_archive(archive: Archive) -> Iterator[bytes]:
     yield encode_frame({"systems": len(archive.monitors), "context": archive.context})
     for system, monitor in archive.monitors.items():
         model = msgspec.to_builtins(monitor.settings.model)
-        yield encode_frame({"system": system, "model": model, "monitor": monitor.snapshot()})
+        yield encode_frame({"system": system, "model": model, "monitor": dump(monitor.snapshot())})
+
+
+def restore(
+    system: str, settings: Settings, tree: Tree, freeze_after: int | None = None
+) -> SystemMonitor:
+    """Return the monitor whose state this release dumped, or an earlier one stored."""
+    state = load(tree) if TAG in tree else from_format_1(tree, settings)
+    return SystemMonitor(system, settings, freeze_after, state)
 
 
 def decode_archive(
@@ -45,9 +55,7 @@ def decode_archive(
         for frame in frames:
             _require_same_model(frame["model"], settings.model, place, fresh_start)
             system = frame["system"]
-            monitors[system] = SystemMonitor.restore(
-                system, settings, frame["monitor"], freeze_after
-            )
+            monitors[system] = restore(system, settings, frame["monitor"], freeze_after)
         if len(monitors) != header["systems"]:
             raise DamagedState(f"it holds {len(monitors)} of its {header['systems']} systems")
         return Archive(monitors, header["context"])

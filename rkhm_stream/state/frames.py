@@ -18,7 +18,7 @@ import numpy as np
 
 Tree = dict[str, Any]
 
-VERSION = 1
+VERSION = 2
 MAGIC = b"RKHM"
 HEAD = struct.Struct("<4sHQI")
 TEXT_LENGTH = struct.Struct("<Q")

@@ -5,6 +5,7 @@ import pytest
 from rkhm_stream.admin.requests import request
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.settings import Settings
+from rkhm_stream.state.archive import restore
 from rkhm_stream.state.folder import save_monitors
 from tests.brokers import wait_for
 from tests.kafka.streams import START, as_batch, plant
@@ -89,8 +90,7 @@ def test_a_seed_that_fails_leaves_its_system_to_warm_up(site, tmp_path, curse, m
             raise FloatingPointError
         return restore(name, *rest)
 
-    restore = SystemMonitor.restore
-    monkeypatch.setattr(SystemMonitor, "restore", failing)
+    monkeypatch.setattr("rkhm_stream.fleet.seeds.restore", failing)
     site.send([reading for name in monitors for reading in plant(name, 10)])
 
     def counts():

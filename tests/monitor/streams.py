@@ -10,6 +10,8 @@ from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Status
 from rkhm_stream.readings import SECOND, Readings
 from rkhm_stream.settings import Settings
+from rkhm_stream.state.archive import restore
+from rkhm_stream.state.schema import dump
 
 MONDAY = 1_704_067_200  # 2024-01-01
 NAMES = tuple("abcdefghijklmnopqrstuvwxyz")
@@ -73,6 +75,10 @@ class Run:
         return [alert.variables[0].name for alert in self.fired(first, end, kind)]
 
 
+def restarted(monitor, freeze_after=None):
+    return restore(monitor.system, monitor.settings, dump(monitor.snapshot()), freeze_after)
+
+
 def watch(values, times=None, batch=None, freeze_after=None, restart=False, **sections):
     times = ticks(len(values)) if times is None else times
     chosen = settings(**sections)
@@ -83,5 +89,5 @@ def watch(values, times=None, batch=None, freeze_after=None, restart=False, **se
             monitor.process(Readings("s", NAMES[: values.shape[1]], times[rows], values[rows]))
         )
         if restart:
-            monitor = SystemMonitor.restore("s", chosen, monitor.snapshot(), freeze_after)
+            monitor = restarted(monitor, freeze_after)
     return Run(monitor, times, batches)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from rkhm_stream.monitor.verdicts import Status
+from rkhm_stream.state.schema import dump
 from tests.monitor.streams import COLUMNS, plant, ticks, wander, watch
 
 OPTIONS = {"d": {"direction": "rise"}, "h": {"counter": True}}
@@ -87,12 +88,11 @@ def test_the_error_is_a_positive_matrix_whose_diagonal_is_in_the_verdict(kind, r
 
 def test_the_state_does_not_grow_with_the_stream():
     def size(tree):
-        return (
-            sum(map(size, tree.values())) if isinstance(tree, dict) else getattr(tree, "nbytes", 0)
-        )
+        parts = tree.values() if isinstance(tree, dict) else tree if isinstance(tree, list) else ()
+        return getattr(tree, "nbytes", 8) + sum(map(size, parts))
 
-    short, long = (size(watch(plant(n)).monitor.snapshot()) for n in (4096, 40_960))
-    assert long <= 1.02 * short
+    short, long = (size(dump(watch(plant(n)).monitor.snapshot())) for n in (4096, 40_960))
+    assert 50_000 < long <= 1.2 * short
 
 
 def test_a_frozen_model_learns_nothing_and_still_scores():

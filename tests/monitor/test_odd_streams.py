@@ -5,7 +5,7 @@ import pytest
 
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.readings import Readings
-from tests.monitor.streams import NAMES, settings, ticks
+from tests.monitor.streams import NAMES, restarted, settings, ticks
 
 SHAPES = {
     "noise": lambda random, shape: random.normal(size=shape),
@@ -26,10 +26,11 @@ def ask_everything(monitor):
     for answer in (monitor.relations(), monitor.error_matrix()):
         arrays = [part for part in vars(answer or monitor).values() if isinstance(part, np.ndarray)]
         assert all(np.isfinite(array).all() for array in arrays)
+    assert all(np.isfinite(law.explained) for law in monitor.laws())
     for name, member in vars(SystemMonitor).items():
         if isinstance(member, property):
             getattr(monitor, name)
-    return SystemMonitor.restore(monitor.system, monitor.settings, monitor.snapshot())
+    return restarted(monitor)
 
 
 def feed_singly(values, step=60, **model):

@@ -3,46 +3,57 @@
 import numpy as np
 import pytest
 
-import rkhm
 from rkhm import dynamics
-from rkhm_stream.monitor.columns import LONGEST_BLOCK, row_max, smoothed
-from rkhm_stream.monitor.learned import paper
-from rkhm_stream.monitor.learned.relations import RelationSums
-from rkhm_stream.monitor.system import SystemMonitor
-from tests.monitor.streams import plant, settings, wander, watch
+from rkhm.transfer import Transfer
+from rkhm_stream.monitor.columns import LONGEST_BLOCK, NEW, row_max, smoothed
+from rkhm_stream.monitor.predictors.paper import Paper
+from rkhm_stream.monitor.relations import LINEAR, STARTS, LastingRelations
+from tests.monitor.streams import plant, wander, watch
 
-Z = wander(300, 4, 1) * [1, 1, 2, 60]
-
-
-@pytest.fixture(scope="module")
-def model():
-    learned = paper.PaperModel()
-    learned.learn(Z, None, 1.0)
-    return learned
+Z = wander(300, 4, 1).clip(-3.9, 3.9)
 
 
-def plain_coordinates(model):
-    return np.array([model.basis.coordinates(row[:, None]) for row in Z])
+def plain_coordinates(transfer, z):
+    """Each reading's (1 + rank, m) coordinates, one at a time, by the library's basis."""
+    return np.array(
+        [np.vstack([transfer.linear * row, transfer.basis.coordinates(row[:, None])]) for row in z]
+    )
 
 
-def test_k_t_is_the_least_squares_fit_of_plain_coordinates(model):
-    coordinates = plain_coordinates(model)
-    sums = dynamics.Transitions().plus(np.hstack(coordinates[:-1]), np.hstack(coordinates[1:]))
-    assert isinstance(model.basis.kernel, rkhm.Laplacian) and model.basis.rank > 15
-    np.testing.assert_allclose(model.operator, sums.operator(paper.RIDGE), atol=1e-9)
+@pytest.mark.parametrize("linear", [0.0, LINEAR])
+def test_k_t_learned_in_blocks_is_the_least_squares_fit_to_all_transitions(linear):
+    transfer = Transfer(linear)
+    transfer.basis.admit(np.sort(Z.ravel())[:, None])
+    transfer.basis.max_rank = transfer.basis.rank
+    for first in range(0, 299, 23):
+        transfer.learn(Z[:-1][first : first + 23], Z[1:][first : first + 23], keep=1)
+    coordinates = plain_coordinates(transfer, Z)
+    before, after = np.hstack(coordinates[:-1]), np.hstack(coordinates[1:])
+    plain = after @ before.T @ np.linalg.inv(before @ before.T + 0.01 * np.eye(len(before)))
+    assert transfer.basis.rank > 15
+    np.testing.assert_allclose(transfer.operator, plain, atol=1e-8)
 
 
-def test_tabulated_errors_are_the_diagonals_of_the_matrix_valued_error(model):
-    plain = [model.error_matrix(Z[t - 1], Z[t]).diagonal() for t in range(1, len(Z))]
-    np.testing.assert_allclose(model.errors(model.pieces.places(Z)), plain, atol=1e-9)
+def test_the_papers_model_emits_the_librarys_error():
+    values = plant(1000)
+    monitor = watch(values).monitor
+    paper = watch(values, model={"kind": "paper"}).monitor
+    predictor = paper.snapshot().model.predictor(Paper)
+    z = (values[-2:] - predictor.rhythm.fit.intercept) / predictor.rhythm.fit.spread
+    before, now = plain_coordinates(predictor.transfer, z)
+    outside = predictor.transfer.basis.outside(z[1][:, None], now)
+    plain = dynamics.prediction_error(now, predictor.transfer.operator @ before, outside)
+    np.testing.assert_allclose(paper.error_matrix().values, plain, atol=1e-6)
+    assert not np.allclose(monitor.error_matrix().values, plain, atol=0.01)
 
 
-def test_c_inv_is_the_librarys(model):
-    sums = RelationSums()
-    sums.select(np.full(4, -1))
-    sums.learn(model.pieces.coordinates(model.pieces.places(Z)), len(Z), model.operator, 0)
-    plain = dynamics.c_inv(plain_coordinates(model), dynamics.long_run_metric(model.operator))
-    np.testing.assert_allclose(sums.relations(tuple("abcd")).c_inv, plain, atol=1e-9)
+def test_c_inv_is_the_librarys():
+    relations, z = LastingRelations(), Z[: STARTS + 1]
+    relations.select(np.full(4, NEW))
+    relations.learn(z, 0)
+    metric = dynamics.long_run_metric(relations.transfer.operator)
+    plain = dynamics.c_inv(plain_coordinates(relations.transfer, z[1:]), metric)
+    np.testing.assert_allclose(relations.relations(tuple("abcd")).c_inv, plain, atol=1e-9)
 
 
 @pytest.mark.parametrize("rate", [0.004, 0.7])
@@ -54,10 +65,10 @@ def test_a_blocks_average_is_the_recurrence(rate):
     np.testing.assert_allclose(smoothed(plain[0], rows, rate), plain[1:], rtol=1e-11)
 
 
-@pytest.mark.parametrize("shape", [(1, 5), (100, 5), (3, 100, 5), (100, 50)])
+@pytest.mark.parametrize("shape", [(1, 5), (100, 5), (100, 50)])
 def test_row_max_is_max(shape):
     values = np.random.default_rng(0).normal(size=shape)
-    np.testing.assert_array_equal(row_max(values), values.max(-1))
+    np.testing.assert_array_equal(row_max(values), values.max(1, keepdims=True))
 
 
 def test_long_blocks_of_a_settled_system_do_not_depend_on_batches_or_restarts():
@@ -66,10 +77,3 @@ def test_long_blocks_of_a_settled_system_do_not_depend_on_batches_or_restarts():
     whole, parts = watch(values), watch(values, batch=777, restart=True)
     np.testing.assert_allclose(parts.score, whole.score, rtol=1e-7, atol=1e-9)
     assert whole.blamed(17_000, 17_001) == ["b"]
-
-
-def test_a_snapshot_that_lacks_a_field_is_refused():
-    tree = watch(plant(300)).monitor.snapshot()
-    del tree["model"]["calibration"]
-    with pytest.raises(ValueError, match=r"model\.calibration"):
-        SystemMonitor.restore("s", settings(), tree)

@@ -49,6 +49,11 @@ class AlertTally:
             self.open = self.open | {alert.id: (series, alert)}
             self.counts = self.counts | {series: self.counts.get(series, 0) + 1}
 
+    def reword(self, alerts: Sequence[Alert]) -> None:
+        """Show open alerts as they stand now: a worn bearing is further off every day."""
+        now = {one.id: (self.open[one.id][0], one) for one in alerts if one.id in self.open}
+        self.open = self.open | now
+
     def reach_present(self) -> None:
         """An incident that began in history and is still open is news after all."""
         self.historic = self.historic | {series: False for series, _ in self.open.values()}

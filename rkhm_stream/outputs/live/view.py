@@ -87,6 +87,7 @@ class SystemView:
         self.counters = frozenset(monitor.counters)
         self.laws = deepcopy(telling_first(monitor.laws())[:MOST_LAWS])
         self.basis_size = monitor.basis_size
+        self.alerts.reword([one for one in monitor.open_alerts if one.kind == "relation"])
 
     def copy_verdicts(self, verdicts: Verdicts) -> None:
         """Keep copies only, so that an idle system does not hold on to a large batch."""

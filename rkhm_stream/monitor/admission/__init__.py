@@ -1,1 +1,0 @@
-"""Which readings and variables a monitor takes, and in what form."""

@@ -1,1 +1,0 @@
-"""From scores to alerts that fire and resolve."""

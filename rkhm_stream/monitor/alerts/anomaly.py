@@ -1,0 +1,114 @@
+"""Anomaly alerts: one for each incident, and a new one for a new fault while another is open."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rkhm_stream.monitor.alerts.evidence import Evidence
+from rkhm_stream.monitor.clock import MINUTE
+from rkhm_stream.monitor.columns import shifted
+from rkhm_stream.monitor.scoring import CALM_SCORE, NOTICED
+from rkhm_stream.monitor.verdicts import Alert
+from rkhm_stream.readings import SECOND, Flags
+
+CALM_READINGS, LONG, MOST_CALM = 2, 20, 60  # calm readings end an alert; 1 more for each LONG
+RELAPSE = 40  # readings; a variable that alerts again this soon has lulls, which the alert bridges
+ONSET_READINGS, ONSET = 5, 2 * MINUTE * SECOND  # what goes wrong this soon is the same incident
+
+
+@dataclass
+class Incident:
+    """`firing` describes its first reading, and `worst` the one with the largest error."""
+
+    firing: Alert
+    worst: Alert
+    worst_error: float
+    variables: list[str]
+    patience: int = CALM_READINGS
+    readings: int = 0
+    calm: int = 0  # readings in a row
+
+    @property
+    def over(self) -> bool:
+        return self.calm >= self.patience + min(self.readings // LONG, MOST_CALM)
+
+    def describe_worst(self, evidence: Evidence, row: int | None) -> None:
+        if row is not None:
+            before, now = self.worst, evidence.alert(row, self.variables)
+            self.worst = replace(now, id=before.id, started=before.started, score=before.score)
+
+
+@dataclass
+class Anomalies:
+    open: list[Incident] = field(default_factory=list)
+    high: list[str] = field(default_factory=list)  # the variables over 1 in the last reading
+    last_culprit: str | None = None  # of the alert that resolved last
+    last_calm: int = 0  # readings since its score was high
+
+    def follow(self, evidence: Evidence) -> tuple[Flags, list[Alert]]:
+        """Return which readings are under an alert, and the alerts that fire or resolve."""
+        under_alert = np.zeros(len(evidence.score), bool)
+        if not self.open and evidence.score.max() <= 1:
+            self.high, self.last_calm = [], self.last_calm + len(under_alert)
+            return under_alert, []
+        high = evidence.by_variable > 1
+        rising = high & ~shifted(evidence.among(self.high), high)
+        self.high = evidence.names(high[-1])
+        alerts: list[Alert] = []
+        worst_rows: dict[str, int] = {}  # by alert: describing one is costly, so it waits
+        for row, (score, rises) in enumerate(
+            zip(evidence.score.tolist(), rising.any(1).tolist(), strict=True)
+        ):
+            self.last_calm += 1
+            if rises or (score > 1 and not self.open):
+                alerts += self._admit(evidence, row, rising[row])
+            for incident in list(self.open):
+                own_score, error, holding = evidence.of(incident.variables)[row]
+                if error > incident.worst_error:
+                    incident.worst_error, worst_rows[incident.firing.id] = error, row
+                if own_score > incident.worst.score:
+                    incident.worst = replace(incident.worst, score=own_score)
+                calm = max(holding, own_score if len(self.open) > 1 else score) < CALM_SCORE
+                incident.readings, incident.calm = incident.readings + 1, (incident.calm + 1) * calm
+                if incident.over:
+                    incident.describe_worst(evidence, worst_rows.get(incident.firing.id))
+                    alerts.append(self.resolve(incident, int(evidence.times[row])))
+            under_alert[row] = bool(self.open)
+        for incident in self.open:
+            incident.describe_worst(evidence, worst_rows.get(incident.firing.id))
+        return under_alert, alerts
+
+    def resolve(self, incident: Incident, time: int) -> Alert:
+        self.open.remove(incident)
+        self.last_culprit, self.last_calm = incident.firing.variables[0].name, incident.calm
+        return replace(incident.worst, ended=max(time, incident.worst.started))
+
+    def _admit(self, evidence: Evidence, row: int, rising: Flags) -> list[Alert]:
+        """Open an incident for the variables that have just gone over 1, or add them to one."""
+        involved = evidence.by_variable[row] > NOTICED
+        if self.open:
+            taken = evidence.among([name for one in self.open for name in one.variables])
+            if not (rising & ~taken).any():
+                return []
+            # A fault puts off the predictions of its peers. That is no fault of theirs.
+            involved &= evidence.independent(row, taken) & ~taken
+            if not (rising & involved).any():
+                return []
+            newest = self.open[-1]
+            young = (
+                newest.readings < ONSET_READINGS
+                or evidence.times[row] - newest.firing.started < ONSET
+            )
+            if young or not evidence.stands_alone(row, rising & involved, taken):
+                newest.variables += evidence.names(involved)
+                return []
+        variables = evidence.names(involved)
+        alert = evidence.alert(row, variables)
+        self.open.append(
+            incident := Incident(alert, alert, evidence.of(variables)[row][1], variables)
+        )
+        if alert.variables[0].name == self.last_culprit and self.last_calm < RELAPSE:
+            incident.patience += max(self.last_calm, RELAPSE // 4)
+        return [alert]

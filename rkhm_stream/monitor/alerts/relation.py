@@ -1,0 +1,170 @@
+"""Relation alerts: a variable has left those that it long followed, and stays away."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rkhm_stream.monitor.alerts.evidence import DESCRIBED
+from rkhm_stream.monitor.alerts.pairs import LASTING, Pairs, long_held
+from rkhm_stream.monitor.alerts.tickets import Context, Ticket, level_alert, pair_alert
+from rkhm_stream.monitor.clock import WEEK
+from rkhm_stream.monitor.columns import LARGEST, Indices, among, hiding_nan, select
+from rkhm_stream.monitor.drift import BUCKET, Comparison, Drift
+from rkhm_stream.monitor.relations import LastingRelations
+from rkhm_stream.monitor.rows import Rows
+from rkhm_stream.monitor.verdicts import Alert
+from rkhm_stream.readings import SECOND, Flags, Floats
+
+OFF, LAPSE, MENDED, BACK = 5.0, 2.8, 2.5, 1.2  # deviations of a bucket from what the others imply
+MENDED_BUCKETS = 3
+RATE = 0.25  # of the average of that, which shows a lapse
+STEADY = 0.25  # of its distance, by which a variable may move and still count as steady
+RELUCTANT = 2 * WEEK * SECOND  # each alert doubles how far and how long the next must be off
+
+
+@dataclass
+class RelationAlerts:
+    """The arrays are (m,). A lapse is a stretch of being somewhat off, which then ends."""
+
+    drift: Drift = field(default_factory=Drift)
+    pairs: Pairs = field(default_factory=Pairs)
+    open: list[Ticket] = field(default_factory=list)
+    fired: list[int] = field(default_factory=list)  # the times of the recent alerts
+    compared: Floats = field(default_factory=lambda: np.zeros(0))  # seconds, in all
+    held: Floats = field(default_factory=lambda: np.zeros(0))  # seconds since the last lapse
+    average: Floats = field(default_factory=lambda: np.zeros(0))
+    lapsing: Flags = field(default_factory=lambda: np.zeros(0, bool))
+    streak: Floats = field(default_factory=lambda: np.zeros(0))  # buckets off, signed by the side
+
+    def suspects(self, variables: tuple[str, ...]) -> Flags:
+        return among(variables, (ticket.variable for ticket in self.open))
+
+    def review(self, block: Rows, context: Context) -> list[Alert]:
+        """Return the alerts that fire or resolve in the buckets that a block completes."""
+        rest = means = self.drift.buckets(block)
+        alerts: list[Alert] = []
+        while len(rest):
+            seen, changes = self.drift.compare(rest, self.suspects(context.variables)), []
+            sizes = hiding_nan(np.abs(seen.residual)) * context.sensitivity
+            if not (self.open or self.lapsing.any() or (sizes > LAPSE).any()):
+                self._count(~np.isnan(seen.residual), context)
+                self.average, self.streak = np.minimum(self.average, sizes[-1]), 0 * self.streak
+                break
+            for row, size in enumerate(sizes):
+                size *= context.matters(seen.means.values[row] - seen.implied[row])
+                self._count(~np.isnan(seen.residual[row : row + 1]), context)
+                if changes := self._follow(seen, row, size, context) or self._fire(
+                    seen, row, size, context
+                ):
+                    break  # that changes what the later buckets are compared with
+            alerts, rest = alerts + changes, rest[row + 1 :]
+        if context.learns and len(means):
+            self.drift.learn(
+                means, self.suspects(context.variables), _bucket_seconds(context), context.hold
+            )
+        return alerts
+
+    def review_pairs(
+        self, relations: LastingRelations, window: Rows, errors: Floats, context: Context
+    ) -> list[Alert]:
+        """Return an alert for a variable whose recent c_inv has left its long-run one."""
+        time, scores = int(window.times[-1]), self.pairs.review(relations, window, context.step)
+        if not scores.any():
+            return []
+        either_way = context.matters(LARGEST + errors) & context.matters(-LARGEST + errors)
+        free = ~self.suspects(context.variables) & either_way
+        scores *= (free & free[:, None]) * context.sensitivity / self._reluctance(time) ** 2
+        if not (scores > 1).any():
+            return []
+        # The culprit has parted from the most others. Of just two, it has the larger error.
+        column = int(np.lexsort((errors, (scores > 1).sum(1)))[-1])
+        own = scores[column]
+        others = [
+            other
+            for other in np.argsort(-own, kind="stable")[:DESCRIBED].tolist()
+            if own[other] > 1
+        ]
+        return self._open(
+            pair_alert(time, [column, *others], window.values[-1], float(own.max()), context), 0.0
+        )
+
+    def accept(self, ticket: Ticket, time: int, variables: tuple[str, ...]) -> Alert:
+        self.drift.accept(variables.index(ticket.variable), ticket.distance)
+        self.pairs.forget(variables.index(ticket.variable))
+        return self._resolve(ticket, time)
+
+    def select(self, columns: Indices, gone: set[str], time: int) -> list[Alert]:
+        """Keep these columns, and resolve the alerts of the variables that are `gone`."""
+        self.drift.select(columns)
+        self.pairs.select(columns)
+        self.average = select(self.average, columns)
+        self.compared, self.held = select(self.compared, columns), select(self.held, columns)
+        self.lapsing, self.streak = select(self.lapsing, columns), select(self.streak, columns)
+        return [self._resolve(one, time) for one in list(self.open) if one.variable in gone]
+
+    def _count(self, compared: Flags, context: Context) -> None:
+        seconds = compared.sum(0) * _bucket_seconds(context)
+        self.compared, self.held = self.compared + seconds, self.held + seconds
+
+    def _follow(self, seen: Comparison, row: int, size: Floats, context: Context) -> list[Alert]:
+        """Bring the open alerts up to a bucket, and return those that resolve."""
+        time, alerts = int(seen.means.times[row]), []
+        for ticket in list(self.open):
+            column = context.variables.index(ticket.variable)
+            distance = float(seen.means.values[row, column] - seen.implied[row, column])
+            parted = self.pairs.parted[column].any()
+            read = not np.isnan(seen.means.values[row, column])
+            ticket.mended = 0 if parted or size[column] > MENDED else ticket.mended + read
+            if not (parted or np.isnan(seen.residual[row, column])):
+                ticket.distance = distance
+                if abs(distance - ticket.mark) > max(
+                    STEADY * abs(ticket.mark), OFF * seen.deviation[row, column]
+                ):
+                    ticket.mark, ticket.marked = distance, time
+                if row == len(seen.means) - 1 and size[column] > OFF:
+                    now = level_alert(self.drift, seen, row, column, size[column] / OFF, context)
+                    ticket.alert = replace(now, id=ticket.alert.id, started=ticket.alert.started)
+            if ticket.mended >= MENDED_BUCKETS:
+                alerts.append(self._resolve(ticket, time))
+            elif context.learns and abs(time - ticket.marked) > context.hold * SECOND:
+                alerts.append(self.accept(ticket, time, context.variables))
+        return alerts
+
+    def _fire(self, seen: Comparison, row: int, size: Floats, context: Context) -> list[Alert]:
+        time, seconds = int(seen.means.times[row]), _bucket_seconds(context)
+        self.average += RATE * (np.minimum(size, 2 * LAPSE) - self.average)
+        self.held *= ~(self.lapsing & (self.average < BACK))
+        self.lapsing = (self.average > LAPSE) | (self.lapsing & (self.average >= BACK))
+        reluctance = self._reluctance(time)
+        side = np.sign(hiding_nan(seen.residual[row])) * (size > OFF * reluctance)
+        self.streak = side + self.streak * (self.streak * side > 0)
+        lasting = (np.abs(self.streak) - 1) * seconds >= LASTING * reluctance
+        lasting &= ~self.suspects(context.variables)
+        column = int(np.argmax(size * lasting))
+        if not (lasting[column] and long_held(self.held[column], self.compared[column])):
+            return []
+        self.streak *= 0
+        distance = float(seen.means.values[row, column] - seen.implied[row, column])
+        return self._open(
+            level_alert(self.drift, seen, row, column, size[column] / OFF, context), distance
+        )
+
+    def _reluctance(self, now: int) -> float:
+        return 2.0 ** sum(abs(now - time) < RELUCTANT for time in self.fired)
+
+    def _open(self, alert: Alert, distance: float) -> list[Alert]:
+        self.fired = [time for time in self.fired if abs(alert.started - time) < RELUCTANT] + [
+            alert.started
+        ]
+        self.open.append(Ticket(alert, distance, distance, alert.started))
+        return [alert]
+
+    def _resolve(self, ticket: Ticket, time: int) -> Alert:
+        self.open.remove(ticket)
+        return replace(ticket.alert, ended=max(time, ticket.alert.started))
+
+
+def _bucket_seconds(context: Context) -> float:
+    return max(BUCKET / SECOND, context.step)

@@ -1,0 +1,87 @@
+"""The limits that score 1, from what has been usual for this system. Nobody has to set one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rkhm_stream.monitor.columns import Indices, select
+from rkhm_stream.monitor.evaluation import Evaluation
+from rkhm_stream.monitor.quantiles import Histograms
+from rkhm_stream.monitor.scoring import Limits, Views
+from rkhm_stream.readings import Floats
+
+BINS = 96  # of a histogram of a variable's sizes; the system's have three times as many
+LEAST_BREADTH = 1.6  # deviations, plus 1 / m: healthy noise does not reach it in weeks of seconds
+SPAN = 3.5  # times the way from the median to the 90th percentile, for wider noise
+# A variable's limits are these margins over these percentiles of its own.
+LEAST_PEAK, PEAK_MARGIN, RARE = 7.5, 2.2, 0.999
+LASTING_MARGIN, LASTING_PERCENTILE, RARE_MARGIN = 1.7, 0.98, 1.25
+CLEAR_FAULT = 1.5  # times its limit: a lasting residual beyond this does not raise the limit
+LOUDEST = 3.5  # times its limit: a lasting residual must fall under that soon after a fault
+# Of all stretches of readings, at most these shares may alert for breadth, a peak, or what lasts.
+STRETCH, MOST_ALERTS = 64, np.array([0.2, 0.01, 0.01])
+REAL_FAULTS = 1.5  # and so many stretches besides, however short the history
+RESTLESS = 1.6  # where single variables overstep that, the factor is raised to this power
+YOUTH, YOUTH_A_VARIABLE = 32, 3  # readings; the limits are higher by these over the readings known
+
+
+@dataclass
+class Calibration:
+    """`system` has the calm breadths, and then the greatest of each stretch's three sizes."""
+
+    lasting: Histograms
+    peaks: Histograms = field(default_factory=lambda: Histograms(np.zeros((0, BINS))))
+    system: Histograms = field(default_factory=lambda: Histograms(np.zeros((4, 3 * BINS))))
+
+    @classmethod
+    def new(cls, views: Views) -> Calibration:
+        return cls(Histograms(np.zeros((len(views.watched), 0, BINS))))
+
+    def limits(self, views: Views) -> Limits:
+        count = self.peaks.counts.sum(1)
+        youth = 1 + (YOUTH + YOUTH_A_VARIABLE * len(count)) / np.maximum(count, STRETCH)
+        # The greatest few may be faults, however few there are.
+        peak = self.peaks.quantile(np.maximum(RARE - 2 / (count + 4), 0))
+        faults = REAL_FAULTS * STRETCH / (self.system.counts.sum(1)[1:] + 1)
+        middle, *recurring = self.system.quantile(
+            np.append(0.5, np.maximum(1 - MOST_ALERTS - faults, 0))
+        )
+        high = Histograms(self.system.counts[0]).quantile(0.9)
+        breadth = max(LEAST_BREADTH + 1 / len(count), middle + SPAN * (high - middle), recurring[0])
+        usual = self.lasting.quantile(LASTING_PERCENTILE)
+        unusual = np.maximum(views.lasting, LASTING_MARGIN * usual) * youth
+        lasting = np.maximum(unusual, RARE_MARGIN * self.lasting.quantile(RARE) * youth)
+        lasting = _within_reach(lasting, usual, views.ceiling)
+        system = np.append(
+            _within_reach(breadth * youth.min(), high, views.ceiling),
+            np.maximum(recurring[1:], 1) ** RESTLESS,
+        )
+        peak = np.maximum(LEAST_PEAK, PEAK_MARGIN * peak) * youth
+        return Limits(peak, lasting, unusual, LOUDEST * system[2] * lasting, system)
+
+    def learn(self, evaluation: Evaluation, limits: Limits, keep: float) -> None:
+        scores, read = evaluation.scores, ~np.isnan(evaluation.inputs.values)
+        # A long fault must not raise the limit that it is measured by.
+        under = (scores.sizes < limits.system) & read.any(1, keepdims=True)
+        calm, under[:, 1] = under[:, 0], under.all(1)
+        starts = np.arange(0, len(calm), STRETCH)
+        sizes, weights = scores.sizes[:, [0, 0, 1, 2]], np.outer(calm, [1.0, 0, 0, 0])
+        sizes[starts, 1:] = np.maximum.reduceat(scores.sizes, starts)
+        weights[starts, 1:] = under[starts] * np.minimum(len(calm) - starts, STRETCH)[:, None]
+        self.system.add(sizes, weights, keep)
+        # Of a fault's peaks only the first counts. Averages change slowly, so a sample will do.
+        fresh = np.append(calm[0], calm[:-1])[:, None]
+        self.peaks.add(np.sqrt(scores.errors), read & fresh, keep)
+        well = read & calm[:, None] & (scores.holding < CLEAR_FAULT)
+        self.lasting.add(scores.lasting[::4], well[::4, None], keep)
+
+    def select(self, columns: Indices) -> None:
+        self.peaks.counts = select(self.peaks.counts, columns, axis=0)
+        self.lasting.counts = select(self.lasting.counts, columns, axis=1)
+
+
+def _within_reach(limit: Floats, usual: Floats, ceiling: float) -> Floats:
+    """A bounded error alerts halfway from its usual sizes to its bound, at the latest."""
+    return np.minimum(limit, np.maximum((usual + ceiling) / 2, usual))

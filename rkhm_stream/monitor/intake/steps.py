@@ -1,0 +1,59 @@
+"""The steps of the intake, in order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rkhm_stream.monitor import clock
+from rkhm_stream.monitor.columns import LARGEST, Indices, bounded
+from rkhm_stream.monitor.intake.counters import Counters
+from rkhm_stream.monitor.intake.roster import Roster
+from rkhm_stream.monitor.intake.timeline import SKIPPED, Timeline
+from rkhm_stream.monitor.rows import Rows
+from rkhm_stream.readings import Floats, Readings
+from rkhm_stream.settings import Settings
+
+
+@dataclass
+class Intake:
+    timeline: Timeline = field(default_factory=Timeline)
+    roster: Roster = field(default_factory=Roster)
+    counters: Counters = field(default_factory=Counters)
+    clock: float = 0.0  # the local time of the last reading
+
+    def admit(
+        self, readings: Readings, part: slice, settings: Settings
+    ) -> tuple[slice | Indices, Floats, Rows]:
+        """Return which readings of a part are accepted, their values to show, and their rows.
+
+        Both have a column for each name on the roster, and counters as rates.
+        """
+        since_gap = self.timeline.admit(readings.times[part])
+        accepted: slice | Indices = part
+        if since_gap.min() == SKIPPED:
+            accepted, since_gap = (
+                part.start + np.flatnonzero(since_gap != SKIPPED),
+                since_gap[since_gap != SKIPPED],
+            )
+        times = readings.times[accepted]
+        if not len(times):
+            return accepted, np.zeros((0, 0)), Rows.empty()
+        values = self.roster.arrange(readings.variables, readings.values[accepted])
+        if len(names := self.roster.names) > len(self.counters.kinds):
+            self.counters.enrol(names, readings, settings.options_for(names))
+        values = self.counters.rates(times, values)
+        local = clock.local_seconds(times, settings.model.timezone)
+        if len(local) > 1 or local[0] // clock.DAY != self.clock // clock.DAY:
+            # The usual levels jump as a weekend begins or ends, so the last reading says little.
+            since_gap[np.diff(clock.is_weekend(np.append(self.clock, local)))] = 0
+        self.clock = float(local[-1])
+        return accepted, values, Rows(times, local, since_gap, bounded(values, LARGEST))
+
+    def record(self, block: Rows, settings: Settings) -> set[str]:
+        """Add a block to the history. Return the variables that became rates, or ceased to be."""
+        self.counters.select(self.roster.record(block))
+        names = self.roster.names
+        changed = self.counters.review(self.roster.history, settings.options_for(names))
+        return {names[column] for column in changed.nonzero()[0]}

@@ -1,1 +1,0 @@
-"""From readings and a model to scores and expected values. Nothing here changes the model."""

@@ -1,1 +1,0 @@
-"""What is known of a system. It changes only at a refresh."""

@@ -1,0 +1,169 @@
+"""All that is learned of a system's readings. It changes only at a refresh."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeVar, cast
+
+import numpy as np
+
+from rkhm_stream.monitor.bands import Band
+from rkhm_stream.monitor.calibration import Calibration
+from rkhm_stream.monitor.clock import WEEK
+from rkhm_stream.monitor.columns import NEW, Indices, bounded, filled, hiding_nan, selection
+from rkhm_stream.monitor.derived import drop_derived
+from rkhm_stream.monitor.evaluation import Evaluation, FilterState
+from rkhm_stream.monitor.predictors.base import ABSURD, Inputs, Lesson, Predictor, View
+from rkhm_stream.monitor.predictors.interest import Interest
+from rkhm_stream.monitor.predictors.laws import Laws
+from rkhm_stream.monitor.predictors.level import Level
+from rkhm_stream.monitor.predictors.linear import Linear
+from rkhm_stream.monitor.predictors.paper import Paper
+from rkhm_stream.monitor.predictors.routine import Routine
+from rkhm_stream.monitor.predictors.seasonal import Seasonal
+from rkhm_stream.monitor.predictors.stuck import Stuck
+from rkhm_stream.monitor.relations import LastingRelations
+from rkhm_stream.monitor.rows import Rows
+from rkhm_stream.monitor.scoring import Averages, Limits, Views, score
+from rkhm_stream.monitor.screening import Screen, without_strays
+from rkhm_stream.monitor.spread import Spread
+from rkhm_stream.readings import Floats
+
+Kind = TypeVar("Kind", bound=Predictor)
+
+# Each works on what those before it leave. The first two are in every model.
+PREDICTORS: dict[str, list[type[Predictor]]] = {
+    "interaction": [Seasonal, Interest, Routine, Level, Linear, Laws, Stuck],
+    "paper": [Seasonal, Interest, Paper],
+}
+MEMORY, MEMORY_SECONDS = 20_000, 2 * WEEK  # readings and time, whichever is longer
+YOUTH_FADES = 0.5  # a young model errs more, so a residual weighs as this power of the age
+
+
+@dataclass
+class Model:
+    """Its arrays have a column for each of `variables`."""
+
+    predictors: list[Predictor]
+    averages: Averages  # as of the last refresh
+    calibration: Calibration
+    spread: Spread
+    variables: tuple[str, ...] = ()
+    age: float = 0.0  # seconds learned from
+    band: Band = field(default_factory=Band)
+    screen: Screen = field(default_factory=Screen)
+    relations: LastingRelations = field(default_factory=LastingRelations)
+
+    @classmethod
+    def new(cls, kind: str) -> Model:
+        predictors = [make() for make in PREDICTORS[kind]]
+        views = _views(predictors)
+        averages = Averages(np.zeros(2), np.zeros(0), np.zeros((2, len(views.watched), 0)))
+        return cls(predictors, averages, Calibration.new(views), Spread.new(len(views.kinds)))
+
+    def predictor(self, kind: type[Kind]) -> Kind | None:
+        return next((one for one in self.predictors if isinstance(one, kind)), None)
+
+    @property
+    def seasonal(self) -> Seasonal:
+        return cast(Seasonal, self.predictors[0])
+
+    @property
+    def interest(self) -> Interest:
+        return cast(Interest, self.predictors[1])
+
+    @property
+    def state(self) -> FilterState:
+        """As of the last refresh."""
+        return FilterState([one.state for one in self.predictors], self.averages)
+
+    @state.setter
+    def state(self, state: FilterState) -> None:
+        states, self.averages = state.copy()
+        for predictor, own in zip(self.predictors, states, strict=True):
+            predictor.state = own
+
+    def evaluate(self, rows: Rows, before: FilterState) -> Evaluation:
+        """Predict and score at most a block of readings. This never changes the model."""
+        inputs, predictions, kinds = Inputs.of(rows), [], self._views
+        views: list[View | None] = []
+        for predictor, state in zip(self.predictors, before.predictors, strict=True):
+            predictions.append(prediction := predictor.predict(inputs, state))
+            views += prediction.views or [None] * len(predictor.views)
+            inputs = prediction.inputs
+        residuals = np.full((len(rows), len(views), len(self.variables)), np.nan)
+        for place, view in enumerate(views):
+            if view is not None:
+                residuals[:, place] = view.residual
+        factors = self.spread.factors(rows.clock)
+        residuals = hiding_nan(residuals / factors - self.spread.bias)
+        for prediction in predictions:
+            if prediction.muted is not None:
+                residuals *= ~prediction.muted[:, None]
+        scores = score(residuals, kinds, self._limits, before.averages)
+        return Evaluation(rows, before, predictions, kinds, views, factors, residuals, scores)
+
+    def learn(self, evaluation: Evaluation, seconds: float) -> None:
+        """Learn from a whole block, which spans so many seconds."""
+        inputs, rows = evaluation.inputs, evaluation.rows
+        read = 1 - np.isnan(rows.values).all(1).mean()  # nothing fades while nothing is read
+        keep = float(np.exp(-read * min(len(rows) / MEMORY, seconds / MEMORY_SECONDS)))
+        values = self.screen.fit_values(
+            evaluation, self.spread.tolerance, self.seasonal.rhythm, keep
+        )
+        self.age += seconds
+        lesson = Lesson(values, keep, self.age, np.random.default_rng(abs(int(rows.times[-1]))))
+        fading = min(keep, (1 - seconds / (self.age + seconds)) ** YOUTH_FADES)
+        self.calibration.learn(evaluation, self._limits, fading)
+        self.band.learn(evaluation, values)
+        self.spread.learn(evaluation, values, keep, seconds)
+        given = inputs._replace(values=rows.values)
+        for predictor, prediction in zip(self.predictors, evaluation.predictions, strict=True):
+            predictor.learn(given, prediction, lesson)
+            given = prediction.inputs
+        drop_derived(self)
+
+    def learn_relations(self, values: Floats, lags: int) -> None:
+        mean, scale, _ = self.seasonal.overall()
+        z = bounded((values - mean) / np.where(scale > 0, scale, np.inf), ABSURD)
+        self.relations.learn(hiding_nan(filled(z)), lags)
+
+    def cover(
+        self, variables: tuple[str, ...], afresh: set[str], recent: Rows, lags: int
+    ) -> Indices:
+        """Keep what is known of `variables`, and start the others from their `recent` rows.
+
+        Return the columns that they had before.
+        """
+        first = not self.variables
+        columns = selection(
+            [None if name in afresh else name for name in self.variables], variables
+        )
+        for predictor in self.predictors:
+            predictor.select(columns)
+        for part in (self.calibration, self.spread, self.band, self.screen, self.relations):
+            part.select(columns)
+        self.variables, self.averages = variables, self.averages.select(columns)
+        if (new := columns == NEW).any():
+            values = hiding_nan(filled(without_strays(recent.values)))
+            lesson = Lesson(values, 1.0, self.age, np.random.default_rng(0))
+            for predictor in self.predictors:
+                predictor.seed(Inputs.of(recent.with_values(values)), new, lesson)
+            self.band.note_signs(recent.values)
+            if first:
+                self.learn_relations(values, lags)
+        drop_derived(self)
+        return columns
+
+    @cached_property
+    def _views(self) -> Views:
+        return _views(self.predictors)
+
+    @cached_property
+    def _limits(self) -> Limits:
+        return self.calibration.limits(self._views)
+
+
+def _views(predictors: list[Predictor]) -> Views:
+    return Views.of([kind for predictor in predictors for kind in predictor.views])

@@ -1,0 +1,102 @@
+"""What a predictor takes, gives and does."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import inf
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from rkhm_stream.monitor import clock
+from rkhm_stream.monitor.columns import Indices, bounded
+from rkhm_stream.monitor.rows import Rows
+from rkhm_stream.readings import Flags, Floats
+
+ABSURD = 1e6  # deviations; keeps squares finite, and no verdict needs more
+FAR = 4.0  # deviations from the usual level, beyond which a value is outside its usual range
+
+
+class Inputs(NamedTuple):
+    """n readings of m variables, as the predictors so far have left them."""
+
+    rows: Rows
+    clock: Floats  # (n, features) of the time
+    values: Floats  # less `shift`, and NaN where a predictor has excused a value
+    shift: Floats | float  # by lasting changes that have been accepted
+    usual: Floats  # for the time of day
+    spread: Floats  # (m,) deviations from that
+
+    @classmethod
+    def of(cls, rows: Rows) -> Inputs:
+        return cls(rows, clock.features(rows.clock), rows.values, 0.0, rows.values, rows.values)
+
+    def level(self) -> Floats:
+        """Return how many deviations each value is from the usual."""
+        return bounded((self.values - self.usual) / self.spread, ABSURD)
+
+    def without(self, excused: Flags) -> Inputs:
+        return self._replace(values=np.where(excused, np.nan, self.values))
+
+
+class ViewKind(NamedTuple):
+    """How one of a predictor's views counts."""
+
+    name: str
+    weight: float  # in the error; those of the views that are always there add up to 1
+    lasting: float = inf  # the least average residual at which one variable alerts by itself
+    shown: Literal["always", "if off", "never"] = "never"  # as the expected value
+    creeps: bool = False  # whether a slow drift in it is followed, and left to the relation alerts
+    ceiling: float = inf  # the residual of a value unlike any seen, if that is bounded
+
+
+class View(NamedTuple):
+    """One way to expect the (n, m) values. `residual` is in deviations, and NaN where unknown."""
+
+    residual: Floats
+    expected: Floats | float = np.nan
+    deviation: Floats | float = np.nan
+
+
+class Prediction(NamedTuple):
+    inputs: Inputs  # for the next predictor
+    state: Floats  # (k, m) filter state, for the next readings
+    views: tuple[View, ...] = ()  # one for each of the predictor's `views`, or none for now
+    muted: Flags | None = None  # (n, m) values that no view's residual counts for
+    root: Callable[[int], Floats] | None = None  # R of a row's error R* R, if not its residuals
+
+
+class Lesson(NamedTuple):
+    """How to learn from a block."""
+
+    values: Floats  # as the last predictor left them, and NaN where unfit to learn from
+    keep: float  # the share of the past that remains
+    age: float  # seconds learned from, with this block
+    random: np.random.Generator  # the same whenever this block is learned
+
+
+@dataclass
+class Predictor(ABC):
+    """`predict` never changes it. The other verbs do, between two blocks."""
+
+    views: ClassVar[tuple[ViewKind, ...]] = ()
+    blank: ClassVar[tuple[float, ...]] = ()  # a new variable's filter state
+
+    state: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # as of the last refresh
+
+    @abstractmethod
+    def predict(self, inputs: Inputs, state: Floats) -> Prediction:
+        """Predict at most a block of readings, which follow those that left `state`."""
+
+    def learn(self, inputs: Inputs, prediction: Prediction, lesson: Lesson) -> None:  # noqa: B027
+        """Learn from a whole block, which it has predicted from these inputs."""
+
+    def seed(self, inputs: Inputs, new: Flags, lesson: Lesson) -> None:  # noqa: B027
+        """Start the `new` variables from values without holes, if it needs that to predict."""
+
+    def select(self, columns: Indices) -> None:
+        """Keep what is known of these columns, in this order, and make room for the NEW."""
+        known = self.state.reshape(len(self.blank), self.state.shape[1])
+        self.state = np.hstack([known, np.array(self.blank)[:, None]])[:, columns]

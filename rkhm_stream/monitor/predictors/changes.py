@@ -1,0 +1,66 @@
+"""Lasting changes of level, as after a deploy, and their rollback."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rkhm_stream.monitor.clock import WEEK
+from rkhm_stream.monitor.columns import Indices, hiding_nan, select
+from rkhm_stream.monitor.rows import Rows
+from rkhm_stream.readings import Flags, Floats
+
+CLEAR = 7.0  # deviations; in one reading, noise could pass for the rollback of a smaller change
+CONFIRMING = 16  # readings that show the rollback of a smaller one
+COMES_AND_GOES = 4 * WEEK  # long enough to learn a weekend in
+
+
+@dataclass
+class Changes:
+    """Moving a level keeps a model sharp, where learning the step would widen its variance.
+
+    The arrays are (m,). `latest` is part of `offset`, and `gauge` measures how much of it a
+    reading has undone. A variable that was `undone` lately has two levels, which must be learned.
+    """
+
+    offset: Floats = field(default_factory=lambda: np.zeros(0))
+    latest: Floats = field(default_factory=lambda: np.zeros(0))
+    gauge: Floats = field(default_factory=lambda: np.zeros(0))
+    undone: Floats = field(default_factory=lambda: np.zeros(0))  # by the local clock
+    clear: bool = False
+
+    def shift(self, values: Floats, usual: Floats) -> Floats:
+        """Return what to take off the (n, m) values. A repair or a rollback is then no anomaly."""
+        if not self.clear:
+            return self.offset
+        return self.offset - self._rolled_back(values, usual)[:, None] * self.latest
+
+    def movable(self, now: float) -> Flags:
+        return now - self.undone > COMES_AND_GOES
+
+    def accept(self, step: Floats, precision: Floats, now: float) -> None:
+        """Move the levels by `step`. `precision` is that of the values, in their own units."""
+        self.undone[step * self.latest < -(self.latest**2) / 2] = now
+        self.offset = self.offset + step
+        self.latest = step + self.latest * (step != 0)
+        pull = precision @ self.latest
+        size = float(self.latest @ pull)
+        self.gauge, self.clear = pull / max(size, 1e-300), size > CLEAR**2
+
+    def settle(self, block: Rows, usual: Floats) -> None:
+        """Make a rollback final, if it fills a block: a spike may look like one."""
+        if not self.gauge.any():
+            return
+        back = self._rolled_back(block.values, usual)
+        if back[-1] and back.sum() > 0.75 * max(len(back), 0 if self.clear else CONFIRMING):
+            self.undone[self.latest != 0] = block.clock[-1]
+            self.offset, self.clear = self.offset - self.latest, False
+            self.latest, self.gauge = np.zeros((2, len(self.offset)))
+
+    def select(self, columns: Indices) -> None:
+        self.offset, self.latest = select(self.offset, columns), select(self.latest, columns)
+        self.gauge, self.undone = select(self.gauge, columns), select(self.undone, columns, -np.inf)
+
+    def _rolled_back(self, values: Floats, usual: Floats) -> Flags:
+        return np.abs(hiding_nan(usual + self.offset - values) @ self.gauge - 1) < 0.5

@@ -1,0 +1,157 @@
+"""The end of a block of readings: the only time at which a model changes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkhm_stream.monitor import acceptance
+from rkhm_stream.monitor.alerts.anomaly import Incident
+from rkhm_stream.monitor.alerts.tickets import Context
+from rkhm_stream.monitor.clock import DAY, HOUR
+from rkhm_stream.monitor.columns import LONGEST_BLOCK, among, selection
+from rkhm_stream.monitor.evaluation import Evaluation
+from rkhm_stream.monitor.rows import Rows
+from rkhm_stream.monitor.state import State
+from rkhm_stream.monitor.verdicts import Alert
+from rkhm_stream.readings import SECOND, Flags
+from rkhm_stream.settings import Settings
+
+WARM_UP = 256  # readings
+SLOW_WARM_UP, SLOW_WARM_UP_SECONDS = 64, 3 * DAY  # both of these will do instead
+SHORTEST_BLOCK, LONGEST_BLOCK_SECONDS = 4, 4 * HOUR
+YOUNG = 24  # a block is at most one such part of all the readings so far
+WINDOW = 64  # readings, the fewest that c_inv learns from
+HOLD_READINGS, RECENT = 48, 32  # to tell that a change lasts, and to measure it by
+
+
+@dataclass
+class Refresh:
+    """`learns` is False for a frozen model, which only keeps up with the readings."""
+
+    system: str
+    state: State
+    settings: Settings
+    learns: bool
+
+    def __post_init__(self) -> None:
+        timeline = self.state.intake.timeline
+        self.count, self.now, self.step = (
+            timeline.count,
+            timeline.last or 0,
+            (timeline.step or SECOND) / SECOND,
+        )
+
+    def end_block(self, evaluation: Evaluation | None) -> list[Alert]:
+        """Learn from the pending block, evaluated in one piece so that batching cannot matter."""
+        state, model, alerts = self.state, self.state.model, []
+        block, state.pending = Rows.joined(state.pending), []
+        if evaluation is not None:
+            if self.learns:
+                model.learn(evaluation, len(block) * self.step)
+            model.state = evaluation.after
+            seen = evaluation.rows.with_values(
+                evaluation.rows.values + 0 * evaluation.inputs.values
+            )
+            alerts += state.relation_alerts.review(seen, self._context())
+        afresh = state.intake.record(block, self.settings)
+        alerts += self._review_variables(afresh)
+        if self.learns and model.variables:
+            alerts += self._review_pairs() + self._accept_what_lasts()
+        state.warm |= self.count >= self._warm_up()
+        state.refresh_at = self.count + self._next_length()
+        return alerts
+
+    def accept_all(self) -> list[Alert]:
+        """A person has said that the present is normal."""
+        tickets, variables = self.state.relation_alerts, self.state.model.variables
+        incidents, suspects = list(self.state.anomalies.open), tickets.suspects(variables)
+        paged = among(variables, [name for one in incidents for name in one.variables])
+        alerts = [tickets.accept(one, self.now, variables) for one in list(tickets.open)]
+        tickets.drift.accept_present(paged, self._recent_under(incidents))
+        return self._accept(incidents, suspects) + alerts
+
+    def _review_variables(self, afresh: set[str]) -> list[Alert]:
+        """Newcomers join the model once they have warmed up, and the expired leave it."""
+        state, model, roster = self.state, self.state.model, self.state.intake.roster
+        if model.variables == roster.names and not afresh:
+            return []
+        known = set(model.variables) - afresh
+        if self.learns:
+            known |= roster.known_for(self._warm_up() - 1 if state.warm else 0)
+        variables = tuple(name for name in roster.names if name in known)
+        if variables == model.variables and not afresh:
+            return []
+        gone = (set(model.variables) - set(variables)) | afresh
+        columns = model.cover(variables, afresh, roster.recent(variables), self.settings.model.lags)
+        model.interest.configure(self.settings.options_for(variables))
+        return state.relation_alerts.select(columns, gone, self.now)
+
+    def _review_pairs(self) -> list[Alert]:
+        state, model = self.state, self.state.model
+        if (readings := self.count - state.related_at) < WINDOW:
+            return []
+        window, state.related_at = self._recent(readings + 1), self.count
+        model.learn_relations(window.values, self.settings.model.lags)
+        return state.relation_alerts.review_pairs(
+            model.relations,
+            window,
+            model.averages.errors * model.spread.tolerance**2,
+            self._context(),
+        )
+
+    def _accept_what_lasts(self) -> list[Alert]:
+        state, model, hold = self.state, self.state.model, self.settings.alerts.anomaly_seconds
+        lasting = [
+            one
+            for one in state.anomalies.open
+            if one.readings >= HOLD_READINGS and abs(self.now - one.firing.started) >= hold * SECOND
+        ]
+        # A change that pages nobody is taken as normal just as soon, or it would blur the model.
+        paged = [name for one in state.anomalies.open for name in one.variables]
+        readings = np.maximum(model.interest.excused_for, model.screen.displaced)
+        quiet = (readings >= max(HOLD_READINGS, hold / self.step)) & ~among(model.variables, paged)
+        alerts = self._accept(lasting, quiet)
+        # What has a ticket must not page again and again as it grows.
+        if state.relation_alerts.open:
+            drifting = state.relation_alerts.suspects(model.variables) & ~among(
+                model.variables, paged
+            )
+            acceptance.follow(model, drifting, self._recent(RECENT))
+            state.intake.timeline.interrupt()
+        return alerts
+
+    def _accept(self, incidents: list[Incident], others: Flags) -> list[Alert]:
+        state, model = self.state, self.state.model
+        if incidents or others.any():
+            named = [name for one in incidents for name in one.variables]
+            recent = self._recent_under(incidents)
+            acceptance.accept(model, others | among(model.variables, named), recent)
+            state.intake.timeline.interrupt()  # the last reading was measured from the old levels
+        return [state.anomalies.resolve(one, self.now) for one in incidents]
+
+    def _warm_up(self) -> int:
+        return min(WARM_UP, max(SLOW_WARM_UP, int(SLOW_WARM_UP_SECONDS / self.step)))
+
+    def _next_length(self) -> int:
+        seconds = min(self.settings.alerts.anomaly_seconds, LONGEST_BLOCK_SECONDS)
+        if self.state.anomalies.open:  # its hold is checked at refreshes
+            seconds /= 4
+        length = int(min(seconds / self.step, self.count / YOUNG, LONGEST_BLOCK))
+        length = max(length, SHORTEST_BLOCK)
+        return length if self.state.warm else min(length, self._warm_up() - self.count)
+
+    def _recent(self, readings: int) -> Rows:
+        return self.state.intake.roster.recent(self.state.model.variables)[-readings:]
+
+    def _recent_under(self, incidents: list[Incident]) -> Rows:
+        return self._recent(min([RECENT, *(one.readings for one in incidents)]))
+
+    def _context(self) -> Context:
+        model, intake, alerts = self.state.model, self.state.intake, self.settings.alerts
+        counters = intake.counters.rated[selection(intake.roster.names, model.variables)]
+        return Context(
+            self.system, model.variables, counters, self.step, alerts.sensitivity,
+            alerts.relation_seconds, model.interest.matters, self.learns,
+        )  # fmt: skip

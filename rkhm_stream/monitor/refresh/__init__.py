@@ -1,1 +1,0 @@
-"""How and when a model learns."""
