@@ -1,4 +1,4 @@
-"""Two pumps and a heater, whose variables follow physical laws, and faults that break them."""
+"""Two pumps, a heater and a fan, whose variables follow physical laws, and their faults."""
 
 from __future__ import annotations
 
@@ -25,6 +25,8 @@ FAULTS = (
     Fault("heater", "outlet_temperature", -4.0, "a bypass valve of the heater slips open"),
     Fault("pump-1", "motor_current", 1.6, "a seal of pump-1 begins to drag"),
 )
+FAN_STEP_SECONDS, FAN_DAYS = 900, 12
+WEAR_DAYS, WEAR_A_DAY = 2, 1.5  # degrees
 
 
 class Wander:
@@ -87,6 +89,31 @@ class Heater:
             "steam_flow": self._noise(1150 * steam, 4),
             "outlet_temperature": self._noise(self._outlet, 0.08),
         }
+
+
+class Fan:
+    """A cooling fan that reports every 15 minutes: rpm, A and degrees C."""
+
+    def __init__(self, random: np.random.Generator) -> None:
+        self._noise = random.normal
+        self._demand, self._room = Wander(random, 6), Wander(random, 40)
+
+    def step(self, wear: float) -> Values:
+        """A worn bearing runs `wear` degrees warmer."""
+        load, room = 1 + 0.12 * self._demand.step(), 20 + 3 * self._room.step()
+        return {
+            "speed": round(self._noise(980 * load, 3), 1),
+            "motor_current": round(self._noise(7 * load**2, 0.06), 2),
+            "ambient": round(self._noise(room, 0.1), 2),
+            "bearing_temperature": round(self._noise(room + 25 * load + wear, 0.15), 2),
+        }
+
+
+def wearing_fan() -> list[Values]:
+    """Return a fan's readings up to now. For the last days, its bearing has slowly warmed."""
+    fan, steps_a_day = Fan(np.random.default_rng(0)), 86_400 // FAN_STEP_SECONDS
+    days = np.arange((WEAR_DAYS - FAN_DAYS) * steps_a_day, WEAR_DAYS * steps_a_day) / steps_a_day
+    return [fan.step(WEAR_A_DAY * max(day, 0)) for day in days.tolist()]
 
 
 class Plant:

@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 
-from rkhm_stream.demo.plant import FAULTS, Fault, Plant
+from rkhm_stream.demo.plant import FAN_STEP_SECONDS, FAULTS, WEAR_DAYS, Fault, Plant, wearing_fan
 from rkhm_stream.demo.stage import Stage
 from rkhm_stream.outputs.messages import Message
 from rkhm_stream.outputs.wording import strongest_relations
@@ -30,6 +30,7 @@ class Story:
         """Go on for ever, or with `once` until the first fault has been found."""
         first, *later = FAULTS
         self._learn_the_past()
+        self._show_wear()
         self._pass(CALM_SECONDS)
         found = self._plant_fault(first)
         self._show_relations()
@@ -58,13 +59,30 @@ class Story:
                 return
         raise TimeoutError(f"The service did not start: {fleet.member.not_ready()}")
 
+    def _show_wear(self) -> None:
+        """A slow fault takes days, so the fan's readings of those days are sent at once."""
+        readings, step = wearing_fan(), FAN_STEP_SECONDS * SECOND
+        onset = self._next_time - WEAR_DAYS * 86_400 * SECOND
+        self._say(f"{_clock(onset)}  planted   the bearing of a fan began to wear")
+        for age, values in zip(range(len(readings), 0, -1), readings, strict=True):
+            moment = iso_time(self._next_time - (age - 1) * step)
+            self._stage.send({"system": "fan", "time": moment, "values": values})
+        if not self._await("fan", "relation", START_SECONDS):
+            self._say(f"{_clock(self._next_time)}  missed    the fan raised no alert")
+
+    def _await(self, system: str, kind: str, seconds: float, fault: Fault | None = None) -> bool:
+        wanted = system, kind, "firing"
+        return any(
+            (alert["system"], alert["kind"], alert["state"]) == wanted
+            for alerts in self._turns(seconds, fault)
+            for alert in alerts
+        )
+
     def _plant_fault(self, fault: Fault) -> bool:
         """Return True as soon as the faulty system has an alert."""
         self._say(f"{_clock(self._next_time)}  planted   {fault.story}")
-        wanted = fault.system, "anomaly", "firing"
-        for alerts in self._turns(FAULT_SECONDS, fault):
-            if any((alert["system"], alert["kind"], alert["state"]) == wanted for alert in alerts):
-                return True
+        if self._await(fault.system, "anomaly", FAULT_SECONDS, fault):
+            return True
         self._say(f"{_clock(self._next_time)}  missed    {fault.system} raised no alert")
         return False
 
@@ -105,9 +123,10 @@ class Story:
 def _alert_line(alert: Message) -> str:
     if alert["state"] == "resolved":
         return f"{_clock(alert['ended'])}  resolved  {alert['system']}"
-    return f"{_clock(alert['started'])}  ALERT     {alert['system']}: {alert['summary']}"
+    kind = "TICKET" if alert["kind"] == "relation" else "ALERT"
+    return f"{_clock(alert['started'])}  {kind:10}{alert['system']}: {alert['summary']}"
 
 
 def _clock(moment: int | str) -> str:
-    """Return the time of day in UTC."""
-    return (moment if isinstance(moment, str) else iso_time(moment))[11:19]
+    """Return the date and the time in UTC."""
+    return (moment if isinstance(moment, str) else iso_time(moment))[5:19].replace("T", " ")

@@ -36,11 +36,16 @@ def test_the_demo_names_the_culprit_serves_its_page_and_leaves_nothing_after_ctr
             if "Ctrl-C" in line:
                 break
         assert re.search(r"planted .*\n.*ALERT +pump-2: flow", output), output
+        assert re.search(
+            r"wear\n(.*\n)*.*TICKET +fan: bearing_temperature is \S+ above what", output
+        )
         assert re.search(r"pump-1: [\w, ]+ and \w+ move", output)
         page = re.search(r"Status page +(\S+)", output)[1]
         assert f"{page}metrics" in output
         with DIRECT.open(f"{page}api/systems") as response:
             assert json.load(response)["systems"][0]["system"] == "pump-2"
+        with DIRECT.open(f"{page}api/systems/fan") as response:  # worded anew as the wear grew
+            assert re.search(r"bearing_temperature is (2\.\d|3)\S* above", response.read().decode())
 
         os.killpg(demo.pid, signal.SIGINT)  # as a terminal does
         assert demo.communicate(timeout=60)[1] == ""

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rkhm_stream.demo import story
-from rkhm_stream.demo.plant import FAULTS, Plant
+from rkhm_stream.demo.plant import FAN_STEP_SECONDS, FAULTS, Plant, wearing_fan
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.readings import SECOND, Readings
 from rkhm_stream.settings import Settings
@@ -42,3 +42,13 @@ def test_a_fault_keeps_mostly_within_its_variables_usual_range(fault, readings):
     values = readings.values[:, readings.variables.index(fault.variable)]
     healthy, faulty = values[: COURSE.index(fault)], values[[step == fault for step in COURSE]]
     assert np.mean((healthy.min() < faulty) & (faulty < healthy.max())) > 0.7
+
+
+@pytest.mark.parametrize("hours", range(0, 168, 29))
+def test_the_fans_wear_is_one_relation_alert_whenever_the_demo_starts(hours):
+    rows = wearing_fan()
+    times = (START + 3600 * hours + FAN_STEP_SECONDS * np.arange(len(rows))) * SECOND
+    readings = Readings("fan", tuple(rows[0]), times, np.array([[*r.values()] for r in rows]))
+    alerts = SystemMonitor("fan", Settings()).process(readings).alerts
+    assert [alert.ended for alert in alerts if alert.kind == "relation"] == [None]
+    assert {alert.variables[0].name for alert in alerts} == {"bearing_temperature"}
