@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ import numpy as np
 
 from benchmarks import service_rig as rig
 from benchmarks.service_broker import tansu_broker
+from benchmarks.speed import forest_rate
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.readings import SECOND, Floats, Readings
 from rkhm_stream.settings import Settings
@@ -30,7 +31,7 @@ Figures = Iterator[tuple[str, float]]
 
 BUSY_SYSTEMS = 200
 MATURE_READINGS = 10_000  # a model has stopped growing by then
-DELAY_SAMPLES = 300
+LIVE_SECONDS = 30
 
 
 class Rate(NamedTuple):
@@ -64,7 +65,7 @@ def service_rate(topic: rig.Topic, total: int, folder: Path, members: int, *opti
             return sum(sum(member.counts()) for member in running)
 
         def cpu_seconds() -> float:
-            return sum(member.metric("process_cpu_seconds_total") for member in running)
+            return sum(member.cpu_seconds() for member in running)
 
         share = len(topic.systems) // members
         rig.wait_until(lambda: all(sum(map(bool, m.counts())) == share for m in running))
@@ -109,32 +110,43 @@ def seed_folder(topic: rig.Topic, series: Floats, folder: Path) -> str:
     monitor = SystemMonitor("mature", Settings())
     times = (rig.START + np.arange(MATURE_READINGS)) * SECOND
     monitor.process(Readings("mature", rig.VARIABLES, times, series[:MATURE_READINGS]))
+    # From its next refresh on, each system keeps a schedule of its own.
+    monitor.snapshot().refresh_at = MATURE_READINGS + 1
     save_monitors(folder / topic.name, dict.fromkeys(topic.systems, monitor))
     return f"--seed-state={folder / topic.name}"
 
 
-def delay(brokers: str, folder: Path) -> Figures:
-    """From `send` until the count that /metrics reads has risen, at 200 records a second."""
-    topic, series = rig.Topic(brokers, BUSY_SYSTEMS), rig.simulate(MATURE_READINGS + 100)
+def keeping_up(brokers: str, folder: Path, systems: int) -> Figures:
+    """Each system reports once a second. The delay is from `send` until the API counts it."""
+    topic, first = rig.Topic(brokers, systems), MATURE_READINGS + 5
+    series = rig.simulate(first + 2 * LIVE_SECONDS)
     with rig.member(topic, uuid.uuid4().hex, folder, seed_folder(topic, series, folder)) as member:
-        first = MATURE_READINGS + 5
         topic.fill(range(MATURE_READINGS, first), series)
-        rig.wait_until(lambda: member.readings(topic.systems[-1]) == first)
+        rig.wait_until(lambda: member.counts() == [first] * systems, 0.5)
 
-        def seconds_until_shown(system: int, step: int, sent: float) -> float:
-            rig.wait_until(lambda: member.readings(topic.systems[system]) > step, 0.002)
-            return time.perf_counter() - sent
-
-        started, watched = time.perf_counter(), []
-        with ThreadPoolExecutor(4) as watchers:
-            for count in range(11 * DELAY_SAMPLES):
-                time.sleep(max(started + count / BUSY_SYSTEMS - time.perf_counter(), 0))
-                step, system = divmod(first * BUSY_SYSTEMS + count, BUSY_SYSTEMS)
+        def live(first: int) -> Iterator[tuple[int, int, float]]:
+            started = time.perf_counter()
+            for count in range(LIVE_SECONDS * systems):
+                time.sleep(max(started + count / systems - time.perf_counter(), 0))
+                step, system = divmod(first * systems + count, systems)
                 sent = time.perf_counter()
                 topic.send(system, step, series[step])
-                if count % 11 == 0:
-                    watched.append(watchers.submit(seconds_until_shown, system, step, sent))
+                yield system, step, sent
+
+        def seconds_until_shown(system: int, step: int, sent: float) -> float:
+            rig.wait_until(lambda: member.readings(topic.systems[system]) > step, 0.02)
+            return time.perf_counter() - sent
+
+        used = member.cpu_seconds()
+        *_, last = live(first)  # unwatched, as the requests would cost CPU too
+        seconds_until_shown(*last)
+        rate = LIVE_SECONDS * systems / (member.cpu_seconds() - used)
+        with ThreadPoolExecutor(1) as watcher:  # more would slow the member down
+            sample = islice(live(first + LIVE_SECONDS), 0, None, systems // 10 + 1)
+            watched = [watcher.submit(seconds_until_shown, *sent) for sent in sample]
     median, worst = np.percentile([1000 * future.result() for future in watched], [50, 99])
+    yield f"{systems} systems, once a second: readings for a second of CPU", rate
+    yield "the same / the forest alone", rate / forest_rate(len(rig.VARIABLES))
     yield "record to metric, median ms", median
     yield "record to metric, 99th percentile ms", worst
 
@@ -184,15 +196,15 @@ def _scrape(member: rig.Member) -> tuple[float, float]:
 
 
 @click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(["throughput", "unkeyed", "delay", "size"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["throughput", "unkeyed", "live", "size"]))
 @click.option("--runs", default=3, show_default=True)
 @click.option("--readings", default=2000, show_default=True, help="Of each system, in a backlog.")
-@click.option("--systems", default=1000, show_default=True, help="In size.")
+@click.option("--systems", default=1000, show_default=True, help="In live and size.")
 def main(parts: tuple[str, ...], runs: int, readings: int, systems: int) -> None:
     measures: dict[str, Callable[[str, Path], Figures]] = {
         "throughput": partial(throughput, steps=readings),
         "unkeyed": partial(unkeyed, steps=readings),
-        "delay": delay,
+        "live": partial(keeping_up, systems=systems),
         "size": partial(size, systems=systems),
     }
     figures = defaultdict(list)

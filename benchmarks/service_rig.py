@@ -116,6 +116,9 @@ class Member:
         lines = (self.get("/metrics") or b"").decode().splitlines()
         return next(float(line.split()[1]) for line in lines if line.startswith(f"{name} "))
 
+    def cpu_seconds(self) -> float:
+        return self.metric("process_cpu_seconds_total")
+
     def has_partitions(self) -> bool:
         return "Reading partitions" in self.log.read_text()
 

@@ -89,11 +89,11 @@ def _powers(rate: float, axes: int) -> tuple[Floats, Floats]:
 
 
 def row_max(values: Floats) -> Floats:
-    """Return the (n, 1) greatest of each row. numpy is slow at this for many short rows."""
-    if values.shape[1] <= SHORT_ROW < len(values):
-        greatest: Floats = np.maximum.reduce(values.T.copy())[:, None]
+    """Return the (..., 1) greatest of each row. numpy is slow at this for many short rows."""
+    if values.shape[-1] <= SHORT_ROW < len(values):
+        greatest: Floats = np.maximum.reduce(values.T.copy()).T[..., None]
     else:
-        greatest = np.maximum.reduce(values, 1, keepdims=True)
+        greatest = np.maximum.reduce(values, -1, keepdims=True)
     return greatest
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -138,8 +139,11 @@ class Refresh:
         seconds = min(self.settings.alerts.anomaly_seconds, LONGEST_BLOCK_SECONDS)
         if self.state.anomalies.open:  # its hold is checked at refreshes
             seconds /= 4
-        length = int(min(seconds / self.step, self.count / YOUNG, LONGEST_BLOCK))
-        length = max(length, SHORTEST_BLOCK)
+        longest = max(int(min(seconds / self.step, LONGEST_BLOCK)), SHORTEST_BLOCK)
+        if self.state.warm and self.count >= YOUNG * longest:
+            # Systems that started together would all refresh at once, and stall the service.
+            return longest - (self.count + zlib.crc32(self.system.encode())) % longest
+        length = max(min(self.count // YOUNG, longest), SHORTEST_BLOCK)
         return length if self.state.warm else min(length, self._warm_up() - self.count)
 
     def _recent(self, readings: int) -> Rows:

@@ -100,7 +100,7 @@ def score(residuals: Floats, views: Views, limits: Limits, before: Averages) -> 
     sizes = np.minimum(np.abs(residuals.take(views.watched, 1)), limits.loudest)
     lasting = smoothed(before.lasting[0], sizes, LASTING_RATE)
     latest = smoothed(before.lasting[1], sizes, LATEST_RATE)
-    lead = (lasting / (np.maximum.reduce(lasting, 2, keepdims=True) + 1e-300)) ** LEAD
+    lead = (lasting / (row_max(lasting) + 1e-300)) ** LEAD
     off = np.maximum.reduce(lasting * lead / limits.lasting, 1)
     still = np.minimum(lasting, RELEASE * latest) * lead
     peak = np.sqrt(errors) / limits.peak

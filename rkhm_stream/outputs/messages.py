@@ -56,7 +56,7 @@ def verdict_lines(verdicts: Verdicts, rows: slice = slice(None)) -> list[bytes]:
         dict(zip(names, cells[row * width : (row + 1) * width], strict=True))
         for row in range(len(unknown))
     ]
-    for row, column in np.argwhere(unknown).tolist():
+    for row, column in zip(*(part.tolist() for part in unknown.nonzero()), strict=True):
         del variables[row][names[column]]
     messages = map(
         _Verdict,

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
+from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Status
+from rkhm_stream.readings import Readings
 from rkhm_stream.state.schema import dump
-from tests.monitor.streams import COLUMNS, plant, ticks, wander, watch
+from tests.monitor.streams import COLUMNS, NAMES, plant, settings, ticks, wander, watch
 
 OPTIONS = {"d": {"direction": "rise"}, "h": {"counter": True}}
 
@@ -120,3 +122,11 @@ def test_hostile_values_give_finite_scores(seed):
         run.monitor.relations()
     assert np.isfinite(run.score[run.scored]).all()
     assert all(np.isfinite(alert.score) and alert.variables for alert in run.alerts)
+
+
+def test_systems_that_started_together_come_to_refresh_at_different_readings():
+    readings = Readings("s", NAMES[:5], ticks(6500), plant(6500))
+    monitors = [SystemMonitor(f"pump-{number}", settings()) for number in range(4)]
+    for monitor in monitors:
+        monitor.process(readings)
+    assert len({monitor.snapshot().refresh_at for monitor in monitors}) == 4

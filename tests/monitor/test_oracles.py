@@ -65,10 +65,10 @@ def test_a_blocks_average_is_the_recurrence(rate):
     np.testing.assert_allclose(smoothed(plain[0], rows, rate), plain[1:], rtol=1e-11)
 
 
-@pytest.mark.parametrize("shape", [(1, 5), (100, 5), (100, 50)])
+@pytest.mark.parametrize("shape", [(1, 5), (100, 5), (100, 3, 5), (100, 50)])
 def test_row_max_is_max(shape):
     values = np.random.default_rng(0).normal(size=shape)
-    np.testing.assert_array_equal(row_max(values), values.max(1, keepdims=True))
+    np.testing.assert_array_equal(row_max(values), values.max(-1, keepdims=True))
 
 
 def test_long_blocks_of_a_settled_system_do_not_depend_on_batches_or_restarts():
