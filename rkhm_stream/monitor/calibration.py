@@ -24,7 +24,7 @@ LOUDEST = 3.5  # times its limit: a lasting residual must fall under that soon a
 STRETCH, MOST_ALERTS = 64, np.array([0.2, 0.01, 0.01])
 REAL_FAULTS = 1.5  # and so many stretches besides, however short the history
 RESTLESS = 1.6  # where single variables overstep that, the factor is raised to this power
-YOUTH, YOUTH_A_VARIABLE = 32, 3  # readings; the limits are higher by these over the readings known
+YOUTH, YOUTH_A_VARIABLE = 96, 3  # readings; the limits are higher by these over the readings known
 
 
 @dataclass

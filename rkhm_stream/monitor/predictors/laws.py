@@ -28,6 +28,7 @@ LONGEST_DELAY = 8  # readings
 SNIPPETS, SNIPPET = 32, 32  # the sample: so many runs of so many readings, besides their delays
 MEMORY = 65_536  # readings that the sample is spread over, at most
 FIRST_SEARCH, RAREST_SEARCH = 384, 65_536  # readings; a search is costly, so each waits longer
+READINGS_A_VARIABLE = 8  # more before the first: among many candidates, some fit by chance
 RAREST_FIT = 16_384  # in between, the bases grow and the read-outs are fitted again
 UNKNOWN = 2.0  # the deviation of a law, in its target's own, where the system has never been
 ERROR_MEMORY = 1024  # readings
@@ -95,7 +96,8 @@ class Laws(Predictor):
                 growth = 1 + float(excess[law.target]) / ERROR_MEMORY
                 law.error = max(law.error * growth**0.5, law.least_error)
         self._sample(np.where(inputs.rows.since_gap[:, None], lesson.values, np.nan), lesson.random)
-        if self.offered >= max(FIRST_SEARCH, self.searched + min(2 * self.searched, RAREST_SEARCH)):
+        first = FIRST_SEARCH + READINGS_A_VARIABLE * self.state.shape[1]
+        if self.offered >= max(first, self.searched + min(2 * self.searched, RAREST_SEARCH)):
             self._search()
         elif self.offered >= self.fitted + min(self.fitted, RAREST_FIT):
             self.laws = [law.refitted(self.sample, self.delays) for law in self.laws]
