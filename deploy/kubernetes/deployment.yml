@@ -26,7 +26,7 @@ spec:
             matchLabels: {app.kubernetes.io/name: rkhm-stream}
       containers:
         - name: rkhm-stream
-          image: registry.example/rkhm-stream:0.1.0
+          image: registry.example/rkhm-stream:0.2.0
           args:
             - run
             - --brokers=kafka:9092
