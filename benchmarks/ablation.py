@@ -31,7 +31,7 @@ VARIANTS: dict[str, dict[str, object]] = {
     "no clock": {"clock.usable": lambda age: 0},
     "no withholding": {"screening.MOST_WITHHELD": 0, "screening.OUTAGE": 0},
     "no acceptance": {"refresh.HOLD_READINGS": inf},
-    "no habit": {"scoring.HABIT": inf, "scoring.BURST": inf},
+    "no damping": {"scoring.HALF_WEIGHT_ERROR": inf, "scoring.BURST": inf},
     "no budget": {"calibration.RESTLESS": 0, "calibration.RARE_MARGIN": 0},
     "slower average": {"scoring.RATE": 0.12},
     "higher limit": {"calibration.SPAN": 5.0},

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks import cases
 from benchmarks.cases import Case
-from rkhm_stream.monitor.columns import filled, hiding_nan
+from rkhm_stream.monitor.columns import filled, nan_to_zero
 from rkhm_stream.readings import Floats
 
 SOURCES = "jumpstarter", "gecco", "batadal", "nab", "petrobras3w", "cranfield", "nezha"
@@ -33,7 +33,7 @@ def field(source: str, data: Path) -> Iterator[Case]:
         times, raw = log["time"].to_numpy(), log.select(names).cast(pl.Float64).to_numpy()
         step = max(int(np.median(np.diff(times)) / np.timedelta64(1, "s")), 1)
         labels = log["label"].to_numpy()[start:] > 0
-        yield Case(name, hiding_nan(filled(raw)), step, start, labels, causes, log=(times, raw))
+        yield Case(name, nan_to_zero(filled(raw)), step, start, labels, causes, log=(times, raw))
 
 
 def swapped(data: Path) -> Iterator[Case]:

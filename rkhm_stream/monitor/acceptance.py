@@ -20,15 +20,16 @@ ORDINARY = 1.5  # deviations
 LARGE = 10.0
 
 
-def accept(model: Model, chosen: Flags, recent: Rows) -> None:
+def accept(model: Model, chosen: Flags, recent: Rows, learns: bool = True) -> None:
     """Take what the `chosen` variables did in the `recent` rows as normal.
 
-    Their levels move. What that does not explain is tolerated until the model has learned it.
+    Their levels move. What that does not explain is tolerated until the model has learned it,
+    if the model still `learns`.
     """
     follow(model, chosen & model.seasonal.changes.movable(recent.clock[-1]), recent, LARGE)
     errors = model.evaluate(recent, model.state).scores.errors[len(recent) // 4 :]
     sizes = np.sqrt(np.quantile(errors, 0.75, axis=0))
-    model.spread.tolerate(np.where(chosen & (sizes > ORDINARY), sizes, 1))
+    model.correction.tolerate(np.where(chosen & (sizes > ORDINARY) & learns, sizes, 1))
     breadth, errors, lasting = model.averages
     model.averages = Averages(0 * breadth, errors * ~chosen, lasting * 0)
     model.screen.average *= ~chosen
@@ -46,7 +47,7 @@ def follow(model: Model, chosen: Flags, recent: Rows, least: float = 0) -> None:
     precision: Any = np.linalg.inv(linear.fit.level) if linear else np.eye(len(offset))
     step = sparse_shift(offset / spread, precision, chosen, ORDINARY)
     if step @ precision @ step > least**2 or np.abs(step).max() > FAR:
-        model.spread.bias *= 0
+        model.correction.bias *= 0
         seasonal.changes.accept(
             step * spread, precision / spread / spread[:, None], recent.clock[-1]
         )

@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from rkhm_stream.monitor.calibration import BINS
-from rkhm_stream.monitor.columns import Indices, hiding_nan, row_max, select
+from rkhm_stream.monitor.columns import Indices, nan_to_zero, row_max, select
 from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.evaluation import Evaluation
 from rkhm_stream.monitor.predictors.base import FAR
 from rkhm_stream.monitor.quantiles import Histograms
+from rkhm_stream.monitor.scoring import NOTICED
 from rkhm_stream.readings import Floats
 
 COVERAGE, WIDTH = 0.99, 2.8  # deviations that hold as much, with tails a little heavier than normal
 MARGIN = 0.003  # the next readings fit a little worse than those that were learned
 MEMORY = 4096  # readings
-OFF = 0.5  # a variable's score
 
 
 class Bands(NamedTuple):
@@ -40,7 +40,7 @@ class Band:
         half = self._width * deviation
         # A prediction from the last reading follows a fault, which the usual level does not.
         followed = np.abs(expected - inputs.usual) > FAR * inputs.spread
-        off = evaluation.scores.by_variable > OFF
+        off = evaluation.scores.by_variable > NOTICED
         if np.count_nonzero(followed | off):
             spread = inputs.spread * evaluation.factors[:, 0]
             size = np.abs(inputs.values - inputs.usual) / spread
@@ -68,15 +68,15 @@ class Band:
                     )
         expected = expected + inputs.shift
         bands = np.array([expected, expected - half, expected + half])
-        if inputs.values is not evaluation.predictions[0].inputs.values:  # some were excused
-            excused = np.where(np.isnan(inputs.values), evaluation.rows.values, np.nan)
-            bands[1], bands[2] = np.fmin(bands[1], excused), np.fmax(bands[2], excused)
+        if inputs.values is not evaluation.predictions[0].inputs.values:  # some were masked
+            masked = np.where(np.isnan(inputs.values), evaluation.rows.values, np.nan)
+            bands[1], bands[2] = np.fmin(bands[1], masked), np.fmax(bands[2], masked)
         return Bands(*np.maximum(bands, self.floor))
 
     def learn(self, evaluation: Evaluation, values: Floats) -> None:
         expected, deviation = _sharpest(evaluation)
         sizes = np.abs(values - expected) / deviation
-        self.sizes.add(hiding_nan(sizes), sizes >= 0, 1 - len(values) / MEMORY)
+        self.sizes.add(nan_to_zero(sizes), sizes >= 0, 1 - len(values) / MEMORY)
         self.note_signs(values + evaluation.inputs.shift)
         drop_derived(self)
 

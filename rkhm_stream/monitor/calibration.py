@@ -9,7 +9,7 @@ import numpy as np
 from rkhm_stream.monitor.columns import Indices, select
 from rkhm_stream.monitor.evaluation import Evaluation
 from rkhm_stream.monitor.quantiles import Histograms
-from rkhm_stream.monitor.scoring import Limits, Views
+from rkhm_stream.monitor.scoring import BREADTH, LASTING, PEAK, Limits, Views
 from rkhm_stream.readings import Floats
 
 BINS = 96  # of a histogram of a variable's sizes; the system's have three times as many
@@ -19,12 +19,13 @@ SPAN = 3.5  # times the way from the median to the 90th percentile, for wider no
 LEAST_PEAK, PEAK_MARGIN, RARE = 7.5, 2.2, 0.999
 LASTING_MARGIN, LASTING_PERCENTILE, RARE_MARGIN = 1.7, 0.98, 1.25
 CLEAR_FAULT = 1.5  # times its limit: a lasting residual beyond this does not raise the limit
-LOUDEST = 3.5  # times its limit: a lasting residual must fall under that soon after a fault
+MAX_ADDED = 3.5  # times its limit: a lasting residual must fall under that soon after a fault
 # Of all stretches of readings, at most these shares may alert for breadth, a peak, or what lasts.
 STRETCH, MOST_ALERTS = 64, np.array([0.2, 0.01, 0.01])
-REAL_FAULTS = 1.5  # and so many stretches besides, however short the history
-RESTLESS = 1.6  # where single variables overstep that, the factor is raised to this power
-YOUTH, YOUTH_A_VARIABLE = 96, 3  # readings; the limits are higher by these over the readings known
+REAL_FAULTS = 1.5  # further stretches that may alert, as even a short history has real faults
+RESTLESS = 1.6  # a limit that would alert more often is raised by the needed factor to this power
+# A young model's limits are higher, by these readings over those that it knows.
+YOUTH, YOUTH_PER_VARIABLE = 96, 3
 
 
 @dataclass
@@ -41,7 +42,7 @@ class Calibration:
 
     def limits(self, views: Views) -> Limits:
         count = self.peaks.counts.sum(1)
-        youth = 1 + (YOUTH + YOUTH_A_VARIABLE * len(count)) / np.maximum(count, STRETCH)
+        youth = 1 + (YOUTH + YOUTH_PER_VARIABLE * len(count)) / np.maximum(count, STRETCH)
         # The greatest few may be faults, however few there are.
         peak = self.peaks.quantile(np.maximum(RARE - 2 / (count + 4), 0))
         faults = REAL_FAULTS * STRETCH / (self.system.counts.sum(1)[1:] + 1)
@@ -59,15 +60,18 @@ class Calibration:
             np.maximum(recurring[1:], 1) ** RESTLESS,
         )
         peak = np.maximum(LEAST_PEAK, PEAK_MARGIN * peak) * youth
-        return Limits(peak, lasting, unusual, LOUDEST * system[2] * lasting, system)
+        return Limits(peak, lasting, unusual, MAX_ADDED * system[LASTING] * lasting, system)
 
     def learn(self, evaluation: Evaluation, limits: Limits, keep: float) -> None:
         scores, read = evaluation.scores, ~np.isnan(evaluation.inputs.values)
         # A long fault must not raise the limit that it is measured by.
         under = (scores.sizes < limits.system) & read.any(1, keepdims=True)
-        calm, under[:, 1] = under[:, 0], under.all(1)
+        calm, under[:, PEAK] = under[:, BREADTH], under.all(1)
         starts = np.arange(0, len(calm), STRETCH)
-        sizes, weights = scores.sizes[:, [0, 0, 1, 2]], np.outer(calm, [1.0, 0, 0, 0])
+        sizes, weights = (
+            scores.sizes[:, [BREADTH, BREADTH, PEAK, LASTING]],
+            np.outer(calm, [1.0, 0, 0, 0]),
+        )
         sizes[starts, 1:] = np.maximum.reduceat(scores.sizes, starts)
         weights[starts, 1:] = under[starts] * np.minimum(len(calm) - starts, STRETCH)[:, None]
         self.system.add(sizes, weights, keep)

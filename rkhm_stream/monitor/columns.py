@@ -53,7 +53,7 @@ def shifted(first: NDArray[Any], rows: NDArray[Any]) -> NDArray[Any]:
     return first[None] if len(rows) == 1 else np.concatenate([first[None], rows[:-1]])
 
 
-def held(first: Floats, rows: Floats) -> Floats:
+def forward_filled(first: Floats, rows: Floats) -> Floats:
     """Return the rows with each NaN replaced by the last value above it, or by `first`."""
     missing = np.isnan(rows)
     if not missing.any():
@@ -63,14 +63,14 @@ def held(first: Floats, rows: Floats) -> Floats:
 
 
 def filled(rows: Floats) -> Floats:
-    """As `held`, with each column's first value standing in for the NaN above it."""
-    return held(rows[(~np.isnan(rows)).argmax(0), np.arange(rows.shape[1])], rows)
+    """As `forward_filled`, with each column's first value standing in for the NaN above it."""
+    return forward_filled(rows[(~np.isnan(rows)).argmax(0), np.arange(rows.shape[1])], rows)
 
 
-def smoothed(first: Floats, rows: Floats, rate: float) -> Floats:
+def moving_average(first: Floats, rows: Floats, rate: float) -> Floats:
     """Return the exponentially weighted average of at most a block of rows, from `first` on.
 
-    >>> smoothed(np.zeros(1), np.ones((3, 1)), 0.5).ravel()
+    >>> moving_average(np.zeros(1), np.ones((3, 1)), 0.5).ravel()
     array([0.5  , 0.75 , 0.875])
     """
     if len(rows) == 1:
@@ -97,11 +97,11 @@ def row_max(values: Floats) -> Floats:
     return greatest
 
 
-def bounded(values: Floats, limit: float | Floats) -> Floats:
+def clipped(values: Floats, limit: float | Floats) -> Floats:
     """Clip to plus and minus `limit`, at a fraction of the overhead of `np.clip`."""
     return np.maximum(np.minimum(values, limit), -limit)
 
 
-def hiding_nan(values: Floats) -> Floats:
+def nan_to_zero(values: Floats) -> Floats:
     """Return 0 for NaN, at a fraction of the overhead of `np.nan_to_num`."""
     return np.where(np.isnan(values), 0, values)

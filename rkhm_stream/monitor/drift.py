@@ -13,7 +13,14 @@ import numpy as np
 
 from rkhm.linear import Moments, drivers, impute
 from rkhm_stream.monitor.clock import HOUR, MINUTE, WEEK
-from rkhm_stream.monitor.columns import Indices, bounded, filled, hiding_nan, select, select_moments
+from rkhm_stream.monitor.columns import (
+    Indices,
+    clipped,
+    filled,
+    nan_to_zero,
+    select,
+    select_moments,
+)
 from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.predictors.base import Inputs, Lesson
 from rkhm_stream.monitor.predictors.laws import Laws
@@ -59,7 +66,7 @@ class Drift:
     moments: Moments = field(default_factory=Moments)
     laws: Laws = field(default_factory=lambda: Laws(delays=0))
     offset: Floats = field(default_factory=lambda: np.zeros(0))  # accepted
-    doubted: Floats = field(default_factory=lambda: np.zeros(0))  # for so many seconds
+    withheld_seconds: Floats = field(default_factory=lambda: np.zeros(0))
 
     def buckets(self, block: Rows) -> Rows:
         """Return the means of the buckets that a block completes, each at its last reading."""
@@ -84,7 +91,7 @@ class Drift:
     def compare(self, means: Rows, suspects: Flags) -> Comparison:
         """What the others imply leaves out the `suspects`, so that they put no peer off."""
         fit, values = self._fit, means.values - self.offset
-        z = bounded((values - fit.mean) / fit.scale, 1e6)
+        z = clipped((values - fit.mean) / fit.scale, 1e6)
         stray = np.abs(z) > STRAY
         sound = impute(np.where(suspects | stray, np.nan, z), fit.precision)
         implied = fit.mean + fit.scale * (sound - sound @ fit.precision / fit.precision.diagonal())
@@ -103,7 +110,7 @@ class Drift:
             )
         deviation = np.where(np.isinf(deviation), np.nan, deviation)
         return Comparison(
-            means, implied + self.offset, deviation, bounded((values - implied) / deviation, 1e6)
+            means, implied + self.offset, deviation, clipped((values - implied) / deviation, 1e6)
         )
 
     def learn(self, means: Rows, suspects: Flags, seconds: float, patience: float) -> None:
@@ -116,24 +123,28 @@ class Drift:
         if due * seconds < LATE / 2 or due < 4:
             return
         sizes = (
-            np.abs(np.median(hiding_nan(self.compare(self.waiting, suspects).residual), 0))
+            np.abs(np.median(nan_to_zero(self.compare(self.waiting, suspects).residual), 0))
             * ~suspects
         )
         doubted = (sizes > DOUBTED) & (sizes == sizes.max())
-        self.doubted = (self.doubted + due * seconds) * doubted
+        self.withheld_seconds = (self.withheld_seconds + due * seconds) * doubted
         late, self.waiting = self.waiting[:due], self.waiting[due:]
         values = np.where(
-            suspects | (doubted & (self.doubted < patience)), np.nan, late.values - self.offset
+            suspects | (doubted & (self.withheld_seconds < patience)),
+            np.nan,
+            late.values - self.offset,
         )
         keep, random = float(np.exp(-due * seconds / MEMORY)), np.random.default_rng(abs(self.end))
         if (new := (self.moments.weight == 0) & ~np.isnan(values).all(0)).any():
-            self.moments.add(hiding_nan(filled(without_strays(values))), np.ones(due) / due, 1, new)
+            self.moments.add(
+                nan_to_zero(filled(without_strays(values))), np.ones(due) / due, 1, new
+            )
             drop_derived(self)
         fit = self._fit
         z, varies = (values - fit.mean) / fit.scale, fit.correlation.diagonal() > 0
         stray = (np.abs(z) > STRAY) & varies  # a spike, unless it fills most of the buckets
         values[stray & (stray.sum(0) <= due / 2)] = np.nan
-        drawn = impute(bounded(z + 0 * values, STRAY), fit.precision, random.normal(size=z.shape))
+        drawn = impute(clipped(z + 0 * values, STRAY), fit.precision, random.normal(size=z.shape))
         whole = np.where(np.isnan(values), fit.mean + fit.scale * varies * drawn, values)
         self.moments.add(whole, np.ones(due), keep, self.moments.weight > 0)
         inputs = Inputs.of(late.with_values(values))
@@ -147,9 +158,15 @@ class Drift:
         self.offset[column] += by
         self.waiting.values[:, column] = np.nan
 
+    def undo_if_repaired(self, column: int, distance: float, deviation: float) -> bool:
+        """Take back an accepted distance, if the variable has returned to where it was before."""
+        if repaired := abs(self.offset[column] + distance) < abs(distance) / 4 + deviation:
+            self.accept(column, -self.offset[column])
+        return bool(repaired)
+
     def accept_present(self, chosen: Flags, recent: Rows) -> None:
         """Do that for the `chosen` variables, by where they are in the `recent` rows."""
-        distance = hiding_nan(recent.values - self.compare(recent, chosen).implied)
+        distance = nan_to_zero(recent.values - self.compare(recent, chosen).implied)
         for column in np.flatnonzero(chosen).tolist():
             self.accept(column, float(np.median(distance[:, column])))
 
@@ -175,9 +192,9 @@ class Drift:
             select(self.offset, columns),
         )
         self.waiting = self.waiting.with_values(select(self.waiting.values, columns, np.nan))
-        self.moments, self.doubted = (
+        self.moments, self.withheld_seconds = (
             select_moments(self.moments, columns),
-            select(self.doubted, columns),
+            select(self.withheld_seconds, columns),
         )
         self.laws.select(columns)
         drop_derived(self)

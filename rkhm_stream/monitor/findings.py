@@ -24,7 +24,7 @@ def first_relations(names: tuple[str, ...], rows: Rows, lags: int) -> Relations 
     if not len(usable):
         return None
     model, variables = Model.new("paper"), tuple(names[column] for column in usable)
-    model.cover(variables, set(), rows.with_values(rows.values[:, usable]), lags)
+    model.set_variables(variables, set(), rows.with_values(rows.values[:, usable]), lags)
     return model.relations.relations(variables)
 
 

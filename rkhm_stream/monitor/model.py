@@ -11,11 +11,12 @@ import numpy as np
 from rkhm_stream.monitor.bands import Band
 from rkhm_stream.monitor.calibration import Calibration
 from rkhm_stream.monitor.clock import WEEK
-from rkhm_stream.monitor.columns import NEW, Indices, bounded, filled, hiding_nan, selection
+from rkhm_stream.monitor.columns import NEW, Indices, clipped, filled, nan_to_zero, selection
+from rkhm_stream.monitor.correction import Correction
 from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.evaluation import Evaluation, FilterState
 from rkhm_stream.monitor.predictors.base import ABSURD, Inputs, Lesson, Predictor, View
-from rkhm_stream.monitor.predictors.interest import Interest
+from rkhm_stream.monitor.predictors.change_filter import ChangeFilter
 from rkhm_stream.monitor.predictors.laws import Laws
 from rkhm_stream.monitor.predictors.level import Level
 from rkhm_stream.monitor.predictors.linear import Linear
@@ -27,15 +28,14 @@ from rkhm_stream.monitor.relations import LastingRelations
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.monitor.scoring import Averages, Limits, Views, score
 from rkhm_stream.monitor.screening import Screen, without_strays
-from rkhm_stream.monitor.spread import Spread
 from rkhm_stream.readings import Floats
 
 Kind = TypeVar("Kind", bound=Predictor)
 
 # Each works on what those before it leave. The first two are in every model.
 PREDICTORS: dict[str, list[type[Predictor]]] = {
-    "interaction": [Seasonal, Interest, Routine, Level, Linear, Laws, Stuck],
-    "paper": [Seasonal, Interest, Paper],
+    "interaction": [Seasonal, ChangeFilter, Routine, Level, Linear, Laws, Stuck],
+    "paper": [Seasonal, ChangeFilter, Paper],
 }
 MEMORY, MEMORY_SECONDS = 20_000, 2 * WEEK  # readings and time, whichever is longer
 YOUTH_FADES = 0.5  # a young model errs more, so a residual weighs as this power of the age
@@ -48,7 +48,7 @@ class Model:
     predictors: list[Predictor]
     averages: Averages  # as of the last refresh
     calibration: Calibration
-    spread: Spread
+    correction: Correction
     variables: tuple[str, ...] = ()
     age: float = 0.0  # seconds learned from
     band: Band = field(default_factory=Band)
@@ -60,7 +60,7 @@ class Model:
         predictors = [make() for make in PREDICTORS[kind]]
         views = _views(predictors)
         averages = Averages(np.zeros(2), np.zeros(0), np.zeros((2, len(views.watched), 0)))
-        return cls(predictors, averages, Calibration.new(views), Spread.new(len(views.kinds)))
+        return cls(predictors, averages, Calibration.new(views), Correction.new(len(views.kinds)))
 
     def predictor(self, kind: type[Kind]) -> Kind | None:
         return next((one for one in self.predictors if isinstance(one, kind)), None)
@@ -70,8 +70,8 @@ class Model:
         return cast(Seasonal, self.predictors[0])
 
     @property
-    def interest(self) -> Interest:
-        return cast(Interest, self.predictors[1])
+    def change_filter(self) -> ChangeFilter:
+        return cast(ChangeFilter, self.predictors[1])
 
     @property
     def state(self) -> FilterState:
@@ -96,8 +96,8 @@ class Model:
         for place, view in enumerate(views):
             if view is not None:
                 residuals[:, place] = view.residual
-        factors = self.spread.factors(rows.clock)
-        residuals = hiding_nan(residuals / factors - self.spread.bias)
+        factors = self.correction.factors(rows.clock)
+        residuals = nan_to_zero(residuals / factors - self.correction.bias)
         for prediction in predictions:
             if prediction.muted is not None:
                 residuals *= ~prediction.muted[:, None]
@@ -110,14 +110,14 @@ class Model:
         read = 1 - np.isnan(rows.values).all(1).mean()  # nothing fades while nothing is read
         keep = float(np.exp(-read * min(len(rows) / MEMORY, seconds / MEMORY_SECONDS)))
         values = self.screen.fit_values(
-            evaluation, self.spread.tolerance, self.seasonal.rhythm, keep
+            evaluation, self.correction.tolerance, self.seasonal.rhythm, keep
         )
         self.age += seconds
         lesson = Lesson(values, keep, self.age, np.random.default_rng(abs(int(rows.times[-1]))))
         fading = min(keep, (1 - seconds / (self.age + seconds)) ** YOUTH_FADES)
         self.calibration.learn(evaluation, self._limits, fading)
         self.band.learn(evaluation, values)
-        self.spread.learn(evaluation, values, keep, seconds)
+        self.correction.learn(evaluation, values, keep, seconds)
         given = inputs._replace(values=rows.values)
         for predictor, prediction in zip(self.predictors, evaluation.predictions, strict=True):
             predictor.learn(given, prediction, lesson)
@@ -126,10 +126,10 @@ class Model:
 
     def learn_relations(self, values: Floats, lags: int) -> None:
         mean, scale, _ = self.seasonal.overall()
-        z = bounded((values - mean) / np.where(scale > 0, scale, np.inf), ABSURD)
-        self.relations.learn(hiding_nan(filled(z)), lags)
+        z = clipped((values - mean) / np.where(scale > 0, scale, np.inf), ABSURD)
+        self.relations.learn(nan_to_zero(filled(z)), lags)
 
-    def cover(
+    def set_variables(
         self, variables: tuple[str, ...], afresh: set[str], recent: Rows, lags: int
     ) -> Indices:
         """Keep what is known of `variables`, and start the others from their `recent` rows.
@@ -142,11 +142,11 @@ class Model:
         )
         for predictor in self.predictors:
             predictor.select(columns)
-        for part in (self.calibration, self.spread, self.band, self.screen, self.relations):
+        for part in (self.calibration, self.correction, self.band, self.screen, self.relations):
             part.select(columns)
         self.variables, self.averages = variables, self.averages.select(columns)
         if (new := columns == NEW).any():
-            values = hiding_nan(filled(without_strays(recent.values)))
+            values = nan_to_zero(filled(without_strays(recent.values)))
             lesson = Lesson(values, 1.0, self.age, np.random.default_rng(0))
             for predictor in self.predictors:
                 predictor.seed(Inputs.of(recent.with_values(values)), new, lesson)

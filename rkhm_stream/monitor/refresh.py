@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from rkhm_stream.monitor import acceptance
 from rkhm_stream.monitor.alerts.anomaly import Incident
 from rkhm_stream.monitor.alerts.tickets import Context
 from rkhm_stream.monitor.clock import DAY, HOUR
-from rkhm_stream.monitor.columns import LONGEST_BLOCK, among, selection
+from rkhm_stream.monitor.columns import LONGEST_BLOCK, among
 from rkhm_stream.monitor.evaluation import Evaluation
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.monitor.state import State
@@ -22,7 +23,7 @@ from rkhm_stream.settings import Settings
 WARM_UP = 256  # readings
 SLOW_WARM_UP, SLOW_WARM_UP_SECONDS = 64, 3 * DAY  # both of these will do instead
 SHORTEST_BLOCK, LONGEST_BLOCK_SECONDS = 4, 4 * HOUR
-YOUNG = 24  # a block is at most one such part of all the readings so far
+YOUNG = 24  # a block is at most 1 / YOUNG of the readings so far
 WINDOW = 64  # readings, the fewest that c_inv learns from
 HOLD_READINGS, RECENT = 48, 32  # to tell that a change lasts, and to measure it by
 
@@ -38,16 +39,14 @@ class Refresh:
 
     def __post_init__(self) -> None:
         timeline = self.state.intake.timeline
-        self.count, self.now, self.step = (
-            timeline.count,
-            timeline.last or 0,
-            (timeline.step or SECOND) / SECOND,
-        )
+        self.count, self.now, self.step = timeline.count, timeline.last or 0, timeline.step_seconds
 
     def end_block(self, evaluation: Evaluation | None) -> list[Alert]:
         """Learn from the pending block, evaluated in one piece so that batching cannot matter."""
-        state, model, alerts = self.state, self.state.model, []
+        state, model = self.state, self.state.model
         block, state.pending = Rows.joined(state.pending), []
+        state.refresh_at = self.count + SHORTEST_BLOCK  # in case a step below fails
+        alerts = self._resolve_all_but(model.variables)
         if evaluation is not None:
             if self.learns:
                 model.learn(evaluation, len(block) * self.step)
@@ -67,10 +66,11 @@ class Refresh:
     def accept_all(self) -> list[Alert]:
         """A person has said that the present is normal."""
         tickets, variables = self.state.relation_alerts, self.state.model.variables
+        alerts = self._resolve_all_but(variables)
         incidents, suspects = list(self.state.anomalies.open), tickets.suspects(variables)
-        paged = among(variables, [name for one in incidents for name in one.variables])
-        alerts = [tickets.accept(one, self.now, variables) for one in list(tickets.open)]
-        tickets.drift.accept_present(paged, self._recent_under(incidents))
+        alerts += [tickets.accept(one, self.now, variables) for one in list(tickets.open)]
+        if incidents:
+            tickets.drift.accept_present(self._paged(), self._recent_under(incidents))
         return self._accept(incidents, suspects) + alerts
 
     def _review_variables(self, afresh: set[str]) -> list[Alert]:
@@ -84,21 +84,30 @@ class Refresh:
         variables = tuple(name for name in roster.names if name in known)
         if variables == model.variables and not afresh:
             return []
-        gone = (set(model.variables) - set(variables)) | afresh
-        columns = model.cover(variables, afresh, roster.recent(variables), self.settings.model.lags)
-        model.interest.configure(self.settings.options_for(variables))
-        return state.relation_alerts.select(columns, gone, self.now)
+        columns = model.set_variables(
+            variables, afresh, roster.recent(variables), self.settings.model.lags
+        )
+        model.change_filter.configure(self.settings.options_for(variables))
+        state.relation_alerts.select(columns)
+        return self._resolve_all_but(set(variables) - afresh)
+
+    def _resolve_all_but(self, variables: Collection[str]) -> list[Alert]:
+        kinds = self.state.anomalies, self.state.relation_alerts
+        return [alert for kind in kinds for alert in kind.resolve_all_but(variables, self.now)]
+
+    def _paged(self) -> Flags:
+        return among(self.state.model.variables, self.state.anomalies.variables)
 
     def _review_pairs(self) -> list[Alert]:
         state, model = self.state, self.state.model
-        if (readings := self.count - state.related_at) < WINDOW:
+        if (readings := self.count - state.relations_learned_at) < WINDOW:
             return []
-        window, state.related_at = self._recent(readings + 1), self.count
+        window, state.relations_learned_at = self._recent(readings + 1), self.count
         model.learn_relations(window.values, self.settings.model.lags)
         return state.relation_alerts.review_pairs(
             model.relations,
             window,
-            model.averages.errors * model.spread.tolerance**2,
+            model.averages.errors * model.correction.tolerance**2,
             self._context(),
         )
 
@@ -110,15 +119,12 @@ class Refresh:
             if one.readings >= HOLD_READINGS and abs(self.now - one.firing.started) >= hold * SECOND
         ]
         # A change that pages nobody is taken as normal just as soon, or it would blur the model.
-        paged = [name for one in state.anomalies.open for name in one.variables]
-        readings = np.maximum(model.interest.excused_for, model.screen.displaced)
-        quiet = (readings >= max(HOLD_READINGS, hold / self.step)) & ~among(model.variables, paged)
+        readings = np.maximum(model.change_filter.masked_for, model.screen.displaced)
+        quiet = (readings >= max(HOLD_READINGS, hold / self.step)) & ~self._paged()
         alerts = self._accept(lasting, quiet)
         # What has a ticket must not page again and again as it grows.
         if state.relation_alerts.open:
-            drifting = state.relation_alerts.suspects(model.variables) & ~among(
-                model.variables, paged
-            )
+            drifting = state.relation_alerts.suspects(model.variables) & ~self._paged()
             acceptance.follow(model, drifting, self._recent(RECENT))
             state.intake.timeline.interrupt()
         return alerts
@@ -128,7 +134,7 @@ class Refresh:
         if incidents or others.any():
             named = [name for one in incidents for name in one.variables]
             recent = self._recent_under(incidents)
-            acceptance.accept(model, others | among(model.variables, named), recent)
+            acceptance.accept(model, others | among(model.variables, named), recent, self.learns)
             state.intake.timeline.interrupt()  # the last reading was measured from the old levels
         return [state.anomalies.resolve(one, self.now) for one in incidents]
 
@@ -142,7 +148,8 @@ class Refresh:
         longest = max(int(min(seconds / self.step, LONGEST_BLOCK)), SHORTEST_BLOCK)
         if self.state.warm and self.count >= YOUNG * longest:
             # Systems that started together would all refresh at once, and stall the service.
-            return longest - (self.count + zlib.crc32(self.system.encode())) % longest
+            phase = zlib.crc32(self.system.encode(errors="surrogatepass"))
+            return longest - (self.count + phase) % longest
         length = max(min(self.count // YOUNG, longest), SHORTEST_BLOCK)
         return length if self.state.warm else min(length, self._warm_up() - self.count)
 
@@ -154,8 +161,8 @@ class Refresh:
 
     def _context(self) -> Context:
         model, intake, alerts = self.state.model, self.state.intake, self.settings.alerts
-        counters = intake.counters.rated[selection(intake.roster.names, model.variables)]
+        counters = intake.rated(model.variables)
         return Context(
             self.system, model.variables, counters, self.step, alerts.sensitivity,
-            alerts.relation_seconds, model.interest.matters, self.learns,
+            alerts.relation_seconds, model.change_filter.matters, self.learns,
         )  # fmt: skip

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rkhm_stream.monitor.columns import Indices, row_max, select, shifted, smoothed
+from rkhm_stream.monitor.columns import Indices, moving_average, row_max, select, shifted
 from rkhm_stream.monitor.predictors.base import ViewKind
 from rkhm_stream.readings import Floats
 
-LOUDEST = 30.0**2  # one variable's error counts up to this, so that an absurd value soon passes
-HABIT = 200.0  # the recent error at which a variable counts half: what is new outshouts what lasts
+BREADTH, PEAK, LASTING = range(3)  # the order of a reading's three sizes
+MAX_ERROR = 30.0**2  # one variable's error counts up to this, so that an absurd value soon passes
+HALF_WEIGHT_ERROR = 200.0  # a variable with this recent error counts half, so new faults rank first
 BURST, BURST_SHARE = 3.0**2, 0.25  # of the loudest variable's error beyond this, so much counts
 RATE = 0.22  # of the averages of the errors
 FAST_RATE, RELEASE = 0.7, 1.5  # a faster average, times this, lets go as soon as a fault ends
@@ -51,7 +52,7 @@ class Limits(NamedTuple):
     peak: Floats  # (m,)
     lasting: Floats  # (watched, m)
     unusual: Floats  # (watched, m) a lesser one, from which a variable is NOTICED
-    loudest: Floats  # (watched, m) the most that one reading adds to a lasting residual
+    max_added: Floats  # (watched, m) the most that one reading adds to a lasting residual
     system: Floats  # (3,) the breadth, and the multiples of those two that a restless system needs
 
 
@@ -74,7 +75,7 @@ class Scores(NamedTuple):
     lasting: Floats  # (n, watched, m) average residuals
     sudden: Floats  # the root of the error over its limit
     holding: Floats  # the greatest lasting residual over its limit
-    echo: Floats  # (n, 1) the slow breadth over its limit: above 1, noise could alert again
+    slow_breadth: Floats  # (n, 1) the slow breadth over its limit: above 1, noise could alert again
     sizes: Floats  # (n, 3), to be compared with `Limits.system`
     by_variable: Floats  # the most blamed variable has the reading's score
     averages: Averages
@@ -87,26 +88,26 @@ def score(residuals: Floats, views: Views, limits: Limits, before: Averages) -> 
     variable's peak, and one variable's lasting residual. Any of them scores 1 at its limit.
     """
     errors = views.weights @ (residuals * residuals)
-    recent = smoothed(
-        before.errors, errors * (LOUDEST / np.maximum(row_max(errors), LOUDEST)), RATE
+    recent = moving_average(
+        before.errors, errors * (MAX_ERROR / np.maximum(row_max(errors), MAX_ERROR)), RATE
     )
     size = _breadth(errors, shifted(before.errors, recent))
-    slow = smoothed(before.breadth[0], size, RATE)
-    fast = smoothed(before.breadth[1], size, FAST_RATE)
+    slow = moving_average(before.breadth[0], size, RATE)
+    fast = moving_average(before.breadth[1], size, FAST_RATE)
     breadth = np.minimum(slow, RELEASE * fast)
-    together = np.square(breadth / limits.system[0])
+    together = np.square(breadth / limits.system[BREADTH])
     shares = (recent / (row_max(recent) + 1e-300)) ** BLAME_POWER
 
-    sizes = np.minimum(np.abs(residuals.take(views.watched, 1)), limits.loudest)
-    lasting = smoothed(before.lasting[0], sizes, LASTING_RATE)
-    latest = smoothed(before.lasting[1], sizes, LATEST_RATE)
+    sizes = np.minimum(np.abs(residuals.take(views.watched, 1)), limits.max_added)
+    lasting = moving_average(before.lasting[0], sizes, LASTING_RATE)
+    latest = moving_average(before.lasting[1], sizes, LATEST_RATE)
     lead = (lasting / (row_max(lasting) + 1e-300)) ** LEAD
     off = np.maximum.reduce(lasting * lead / limits.lasting, 1)
     still = np.minimum(lasting, RELEASE * latest) * lead
     peak = np.sqrt(errors) / limits.peak
-    sudden, holding = peak / limits.system[1], off / limits.system[2]
+    sudden, holding = peak / limits.system[PEAK], off / limits.system[LASTING]
     alone = _alone(
-        np.maximum(sudden, np.maximum.reduce(still / limits.lasting, 1) / limits.system[2]),
+        np.maximum(sudden, np.maximum.reduce(still / limits.lasting, 1) / limits.system[LASTING]),
         np.maximum.reduce(still / limits.unusual, 1),
     )
     leads = alone >= np.minimum(np.maximum(row_max(alone), together), 1)
@@ -119,7 +120,7 @@ def score(residuals: Floats, views: Views, limits: Limits, before: Averages) -> 
         lasting,
         sudden,
         holding,
-        echo=slow / limits.system[0],
+        slow_breadth=slow / limits.system[BREADTH],
         sizes=np.concatenate([breadth, row_max(peak), row_max(off)], 1),
         by_variable=np.maximum(together * shares, alone * leads) * (errors > 0),  # or it is missing
         averages=averages,
@@ -128,10 +129,10 @@ def score(residuals: Floats, views: Views, limits: Limits, before: Averages) -> 
 
 def _breadth(errors: Floats, recent: Floats) -> Floats:
     """Return the (n, 1) root mean error. Incidents involve several variables, and bursts one."""
-    felt = np.minimum(errors, LOUDEST) / (1 + recent / HABIT)
-    total, m = np.add.reduce(felt, 1, keepdims=True), felt.shape[1]
+    damped = np.minimum(errors, MAX_ERROR) / (1 + recent / HALF_WEIGHT_ERROR)
+    total, m = np.add.reduce(damped, 1, keepdims=True), damped.shape[1]
     if m > 1:
-        total -= (1 - BURST_SHARE) * np.maximum(row_max(felt) - BURST, 0)
+        total -= (1 - BURST_SHARE) * np.maximum(row_max(damped) - BURST, 0)
     breadth: Floats = np.sqrt(total / m)
     return breadth
 

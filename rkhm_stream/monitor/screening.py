@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rkhm_stream.monitor.columns import Indices, bounded, hiding_nan, select, smoothed
+from rkhm_stream.monitor.columns import Indices, clipped, moving_average, nan_to_zero, select
 from rkhm_stream.monitor.evaluation import Evaluation
 from rkhm_stream.monitor.predictors.base import FAR
 from rkhm_stream.monitor.predictors.rhythm import Rhythm
@@ -18,7 +18,7 @@ GROSS = 1000.0  # deviations; such as -9999 for "no value", which is never learn
 NEGLIGIBLE = 1e-9  # of a constant's size
 DISPLACED, RATE = 5.0, 0.05  # an average of deviations that shows an outage
 LASTING = 0.8  # or this share of the limit of a lasting residual
-MOST_WITHHELD = 0.04  # of a variable's readings; what lasts longer or keeps coming is its way
+MOST_WITHHELD = 0.04  # of a variable's readings; beyond that, the fault is taken as behaviour
 OUTAGE = 384  # or up to this many readings, in a model that is young
 UNSURE = 32  # readings for each variable, before which a model cannot tell a fault from news
 
@@ -37,8 +37,8 @@ class Screen:
     ) -> Floats:
         """Return a block's values, with NaN for faults, and for outliers the first time."""
         inputs, varies = evaluation.inputs, rhythm.fit.varies
-        level = hiding_nan(inputs.level()) / tolerance
-        offsets = hiding_nan(np.abs(inputs.values - inputs.usual))
+        level = nan_to_zero(inputs.level()) / tolerance
+        offsets = nan_to_zero(np.abs(inputs.values - inputs.usual))
         unfit = self._outliers(np.abs(level), offsets, varies, rhythm.weight, keep)
         faults = self._faults(level, evaluation.scores.holding)
         self.withheld = keep * self.withheld + faults.sum(0)
@@ -70,7 +70,7 @@ class Screen:
 
     def _faults(self, level: Floats, holding: Floats) -> Flags:
         """Return the values of a variable that stays off its level, or off its peers."""
-        average = smoothed(self.average, bounded(level, 1 / RATE), RATE)
+        average = moving_average(self.average, clipped(level, 1 / RATE), RATE)
         self.average = average[-1].copy()
         size = np.abs(average)
         far = size > FAR

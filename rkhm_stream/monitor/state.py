@@ -24,6 +24,6 @@ class State:
     relation_alerts: RelationAlerts = field(default_factory=RelationAlerts)
     pending: list[Rows] = field(default_factory=list)
     refresh_at: int = FIRST_FIT  # the count of readings at the next refresh
-    related_at: int = FIRST_FIT  # and when c_inv was last learned
+    relations_learned_at: int = FIRST_FIT  # and when c_inv was last learned
     warm: bool = False
     last_error: tuple[tuple[str, ...], Floats] | None = None  # its variables, and its root

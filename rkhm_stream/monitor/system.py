@@ -34,7 +34,7 @@ class SystemMonitor:
     ) -> None:
         self.system, self.settings, self._freeze_after = system, settings, freeze_after
         self._state = state or State(Model.new(settings.model.kind))
-        self._state.model.interest.configure(settings.options_for(self._state.model.variables))
+        self._state.model.change_filter.configure(settings.options_for(self._state.model.variables))
         self._follow_model()
         if evaluation := self._pending_block(None):
             self._filter = evaluation.after.copy()
@@ -203,5 +203,5 @@ class SystemMonitor:
     def _follow_model(self) -> None:
         model, intake = self._state.model, self._state.intake
         self._columns = selection(intake.roster.names, model.variables)
-        self._counters = intake.counters.rated[self._columns]
+        self._counters = intake.rated(model.variables)
         self._filter, self._relations, self._laws = model.state, None, None

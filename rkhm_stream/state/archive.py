@@ -17,6 +17,8 @@ from rkhm_stream.state.format_1 import from_format_1
 from rkhm_stream.state.frames import DamagedState, NewerState, Tree, decode_frames, encode_frame
 from rkhm_stream.state.schema import TAG, dump, load
 
+WITHOUT_EFFECT = {"preset"}
+
 
 @dataclass(frozen=True)
 class Archive:
@@ -87,7 +89,7 @@ def _require_same_model(stored: Tree, model: ModelSettings, place: str, fresh_st
     current = msgspec.to_builtins(model)
     if unknown := stored.keys() - current.keys():
         raise NewerState(f"it has the setting model.{min(unknown)}")
-    if changed := [key for key in current if stored[key] != current[key]]:
+    if changed := [k for k in current if stored[k] != current[k] and k not in WITHOUT_EFFECT]:
         then, now = (
             ", ".join(f"model.{key}={values[key]}" for key in changed)
             for values in (stored, current)

@@ -20,15 +20,16 @@ from rkhm_stream.monitor.alerts.relation import RelationAlerts
 from rkhm_stream.monitor.alerts.tickets import Ticket
 from rkhm_stream.monitor.bands import Band
 from rkhm_stream.monitor.calibration import Calibration
+from rkhm_stream.monitor.correction import Correction
 from rkhm_stream.monitor.drift import Drift
 from rkhm_stream.monitor.intake.counters import Counters
 from rkhm_stream.monitor.intake.roster import Roster
 from rkhm_stream.monitor.intake.steps import Intake
 from rkhm_stream.monitor.intake.timeline import Timeline
 from rkhm_stream.monitor.model import Model
+from rkhm_stream.monitor.predictors.change_filter import ChangeFilter
 from rkhm_stream.monitor.predictors.changes import Changes
 from rkhm_stream.monitor.predictors.events import Event
-from rkhm_stream.monitor.predictors.interest import Interest
 from rkhm_stream.monitor.predictors.jobs import Job
 from rkhm_stream.monitor.predictors.law_search import FittedLaw
 from rkhm_stream.monitor.predictors.laws import Laws
@@ -44,7 +45,6 @@ from rkhm_stream.monitor.relations import LastingRelations
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.monitor.scoring import Averages
 from rkhm_stream.monitor.screening import Screen
-from rkhm_stream.monitor.spread import Spread
 from rkhm_stream.monitor.state import State
 from rkhm_stream.monitor.verdicts import Alert, Culprit, ErrorMatrix
 from rkhm_stream.state.frames import Tree
@@ -53,7 +53,8 @@ TAG = "is"
 SCHEMA: dict[str, tuple[type, str]] = {
     "monitor": (
         State,
-        "model intake anomalies relation_alerts pending refresh_at related_at warm last_error",
+        "model intake anomalies relation_alerts pending refresh_at "
+        "relations_learned_at warm last_error",
     ),
     "rows": (Rows, "times clock since_gap values"),
     # Intake
@@ -62,11 +63,14 @@ SCHEMA: dict[str, tuple[type, str]] = {
     "roster": (Roster, "names history absent"),
     "counters": (Counters, "kinds rated last fastest"),
     # The model
-    "model": (Model, "predictors averages calibration spread variables age band screen relations"),
+    "model": (
+        Model,
+        "predictors averages calibration correction variables age band screen relations",
+    ),
     "averages": (Averages, "breadth errors lasting"),
     "calibration": (Calibration, "lasting peaks system"),
     "histograms": (Histograms, "counts"),
-    "spread": (Spread, "lag_sums bias hour_sums days tolerance"),
+    "correction": (Correction, "lag_sums bias hour_sums days tolerance"),
     "band": (Band, "sizes floor"),
     "screen": (Screen, "record average withheld displaced"),
     "relations": (LastingRelations, "transfer weight plain centred recent mean"),
@@ -76,8 +80,8 @@ SCHEMA: dict[str, tuple[type, str]] = {
     # Predictors
     "seasonal": (Seasonal, "state rhythm changes"),
     "rhythm": (Rhythm, "moments features moves"),
-    "changes": (Changes, "offset latest gauge undone clear"),
-    "interest": (Interest, "state"),
+    "changes": (Changes, "offset latest projection undone is_large"),
+    "change_filter": (ChangeFilter, "state"),
     "routine": (Routine, "state change events under_way jobs"),
     "event": (Event, "start end size is_jump landing"),
     "job": (Job, "column last period slack runs since"),
@@ -86,7 +90,7 @@ SCHEMA: dict[str, tuple[type, str]] = {
     "laws": (Laws, "state delays laws sample unsampled offered searched fitted"),
     "law": (FittedLaw, "columns delays centre scale readout error least_error"),
     "readout": (ReadOut, "gamma anchors weights slopes root reach"),
-    "stuck": (Stuck, "state longest extremes lively"),
+    "stuck": (Stuck, "state longest extremes net_moves"),
     "paper": (Paper, "state rhythm transfer"),
     # Alerts
     "anomalies": (Anomalies, "open high last_culprit last_calm"),
@@ -95,9 +99,9 @@ SCHEMA: dict[str, tuple[type, str]] = {
         RelationAlerts,
         "drift pairs open fired compared held average lapsing streak",
     ),
-    "drift": (Drift, "unfinished end waiting moments laws offset doubted"),
+    "drift": (Drift, "unfinished end waiting moments laws offset withheld_seconds"),
     "pairs": (Pairs, "held apart parted score age"),
-    "ticket": (Ticket, "alert distance mark marked mended"),
+    "ticket": (Ticket, "alert distance steady_distance steady_since calm_buckets"),
     "alert": (Alert, "id kind system started ended score variables summary pairs errors"),
     "culprit": (Culprit, "name score value expected low high rate"),
     "errors": (ErrorMatrix, "variables values"),

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks import coupled, simulated
+from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.readings import Readings
-from tests.monitor.streams import NAMES, plant, ticks, wander, watch
+from tests.monitor.streams import NAMES, plant, settings, ticks, wander, watch
 
 
 def test_an_alert_gives_seen_against_expected_and_the_pairs_that_parted():
@@ -141,3 +142,50 @@ def test_a_spike_towards_the_old_level_is_no_rollback():
     for onset in range(4000, 4400, 37):
         values[onset : onset + 12, 3] -= 25
     assert not watch(values).alert[4450:].any()
+
+
+def test_an_alert_stays_open_while_its_variable_is_not_read():
+    values = plant(2200)
+    values[2000:, 3] += 100
+    values[2020:2080, 3] = np.nan
+    run = watch(values)
+    assert len(run.alerts) == 1 and run.alert[2000:].all()
+
+
+def test_the_repair_of_an_accepted_fault_raises_no_alert():
+    values = plant(6000)
+    values[4500:4800, 1] += 30
+    run = watch(values[:4550])
+    assert run.monitor.accept()
+    assert not continued(run, values).alerts
+
+
+def test_accepting_a_burst_does_not_blunt_a_frozen_model():
+    values = plant(3000)
+    values[1000:1020, 3] += 50 * (-1) ** np.arange(20)
+    values[2500:2510, 3] += 20
+    run = watch(values[:1020], freeze_after=900)
+    assert run.monitor.accept()
+    assert continued(run, values).alert[1480:1490].all()
+
+
+def test_an_alert_resolves_when_its_counter_turns_out_to_be_a_gauge():
+    growth = 60 + wander(1500, 1, 0, 0)
+    growth[1000:] += 100
+    growth[1050:] = -1
+    monitor = SystemMonitor("s", settings())
+    alerts = monitor.process(
+        Readings("s", ("x_total",), ticks(1100), growth.cumsum(0)[:1100])
+    ).alerts
+    assert [alert.state for alert in alerts] == ["firing", "resolved"]
+    assert monitor.accept() == []
+
+
+@pytest.mark.parametrize("second", [5, 6, 7])
+def test_a_resolved_alert_lists_the_same_variables_however_it_was_batched(second):
+    values = wander(700, 3, 0, 0)
+    values[600:620, 0] += 14
+    values[601, :2] += 8, second
+    values[603:620, 1] += 14
+    whole, single = (watch(values, batch=batch).alerts for batch in (None, 1))
+    assert whole and [one.summary for one in whole] == [one.summary for one in single]

@@ -5,7 +5,7 @@ import pytest
 
 from rkhm import dynamics
 from rkhm.transfer import Transfer
-from rkhm_stream.monitor.columns import LONGEST_BLOCK, NEW, row_max, smoothed
+from rkhm_stream.monitor.columns import LONGEST_BLOCK, NEW, moving_average, row_max
 from rkhm_stream.monitor.predictors.paper import Paper
 from rkhm_stream.monitor.relations import LINEAR, STARTS, LastingRelations
 from tests.monitor.streams import plant, wander, watch
@@ -62,7 +62,7 @@ def test_a_blocks_average_is_the_recurrence(rate):
     plain = [np.array([5.0, 1e4])]
     for row in rows:
         plain.append(plain[-1] + rate * (row - plain[-1]))
-    np.testing.assert_allclose(smoothed(plain[0], rows, rate), plain[1:], rtol=1e-11)
+    np.testing.assert_allclose(moving_average(plain[0], rows, rate), plain[1:], rtol=1e-11)
 
 
 @pytest.mark.parametrize("shape", [(1, 5), (100, 5), (100, 3, 5), (100, 50)])

@@ -311,3 +311,11 @@ def test_in_a_restless_system_too_a_large_change_hides_no_later_fault(seed, size
     values[3000 : 3000 + length, 3] += size
     values[5500:5520, 3] += 10
     assert "d" in watch(values).blamed(5500, 5520)
+
+
+@pytest.mark.parametrize("first", range(6000, 6005))
+def test_a_newcomer_that_reports_seldom_is_watched_too(first):
+    values = plant(7500)
+    values[7200:, 4] += 100
+    values[np.setdiff1d(np.arange(7500), np.arange(first, 7500, 5)), 4] = np.nan
+    assert watch(values).blamed(7200) == ["e"]

@@ -3,6 +3,7 @@
 import base64
 import json
 
+import numpy as np
 import pytest
 
 from rkhm_stream.monitor.verdicts import Status
@@ -38,6 +39,20 @@ def test_a_held_folder_opens_whole_and_goes_on_scoring(held, facts):
     assert (resolved.id, resolved.state) == (facts["alert"], "resolved")
     culprits = {alert.started: alert.variables[0].name for alert in later}
     assert culprits[verdicts.times[NEXT_FAULT - SAVED]] == "flow"
+
+
+def test_a_held_folder_keeps_its_long_memory_and_raises_no_alert_for_the_upgrade(held):
+    monitor, past = load_monitors(held, Settings())["pump"], as_batch(READINGS[: SAVED - 3]).values
+    seasonal = monitor.snapshot().model.seasonal
+    assert seasonal.rhythm.weight.min() > 1500  # more than the readings that any release kept
+    mean, scale, correlation = seasonal.overall()
+    np.testing.assert_allclose(mean, past.mean(0), atol=0.1)
+    np.testing.assert_allclose(scale[1:], past.std(0)[1:], rtol=0.05)
+    np.testing.assert_allclose(correlation[1, 2], np.corrcoef(past.T)[1, 2], atol=0.02)
+    assert monitor.relations().strength[1, 2] < -0.75
+
+    alerts = monitor.process(as_batch(READINGS[SAVED:NEXT_FAULT])).alerts
+    assert [alert.state for alert in alerts] == ["resolved"]
 
 
 def test_a_held_state_topic_opens_whole_and_goes_on_scoring(held, facts, tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from rkhm_stream.state.schema import FIELDS, SCHEMA, dump, load
 from tests.monitor.streams import plant, watch
 
-FROM_THE_SETTINGS = {"interest": {"columns", "rise", "fall"}}
+FROM_THE_SETTINGS = {"change_filter": {"columns", "rise", "fall"}}
 
 
 @pytest.mark.parametrize("tag", SCHEMA)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -34,9 +35,10 @@ class Incident:
     def over(self) -> bool:
         return self.calm >= self.patience + min(self.readings // LONG, MOST_CALM)
 
-    def describe_worst(self, evidence: Evidence, row: int | None) -> None:
-        if row is not None:
-            before, now = self.worst, evidence.alert(row, self.variables)
+    def describe_worst(self, evidence: Evidence, worst: tuple[int, list[str]] | None) -> None:
+        """`worst` is a row, and the variables that the incident had at it."""
+        if worst is not None:
+            before, now = self.worst, evidence.alert(*worst)
             self.worst = replace(now, id=before.id, started=before.started, score=before.score)
 
 
@@ -46,6 +48,11 @@ class Anomalies:
     high: list[str] = field(default_factory=list)  # the variables over 1 in the last reading
     last_culprit: str | None = None  # of the alert that resolved last
     last_calm: int = 0  # readings since its score was high
+
+    @property
+    def variables(self) -> list[str]:
+        """Those that take part in an open incident."""
+        return [name for incident in self.open for name in incident.variables]
 
     def follow(self, evidence: Evidence) -> tuple[Flags, list[Alert]]:
         """Return which readings are under an alert, and the alerts that fire or resolve."""
@@ -57,7 +64,7 @@ class Anomalies:
         rising = high & ~shifted(evidence.among(self.high), high)
         self.high = evidence.names(high[-1])
         alerts: list[Alert] = []
-        worst_rows: dict[str, int] = {}  # by alert: describing one is costly, so it waits
+        worst_rows: dict[str, tuple[int, list[str]]] = {}  # describing is costly, so it waits
         for row, (score, rises) in enumerate(
             zip(evidence.score.tolist(), rising.any(1).tolist(), strict=True)
         ):
@@ -65,13 +72,16 @@ class Anomalies:
             if rises or (score > 1 and not self.open):
                 alerts += self._admit(evidence, row, rising[row])
             for incident in list(self.open):
-                own_score, error, holding = evidence.of(incident.variables)[row]
+                own_score, error, holding, read = evidence.of(incident.variables)[row]
                 if error > incident.worst_error:
-                    incident.worst_error, worst_rows[incident.firing.id] = error, row
+                    incident.worst_error = error
+                    worst_rows[incident.firing.id] = row, list(incident.variables)
                 if own_score > incident.worst.score:
                     incident.worst = replace(incident.worst, score=own_score)
                 calm = max(holding, own_score if len(self.open) > 1 else score) < CALM_SCORE
-                incident.readings, incident.calm = incident.readings + 1, (incident.calm + 1) * calm
+                incident.readings += 1
+                if read:  # a missing value is no sign of health
+                    incident.calm = (incident.calm + 1) * calm
                 if incident.over:
                     incident.describe_worst(evidence, worst_rows.get(incident.firing.id))
                     alerts.append(self.resolve(incident, int(evidence.times[row])))
@@ -85,11 +95,16 @@ class Anomalies:
         self.last_culprit, self.last_calm = incident.firing.variables[0].name, incident.calm
         return replace(incident.worst, ended=max(time, incident.worst.started))
 
+    def resolve_all_but(self, variables: Collection[str], time: int) -> list[Alert]:
+        """Resolve the incidents whose variables the model no longer has."""
+        gone = [one for one in self.open if not set(one.variables).intersection(variables)]
+        return [self.resolve(incident, time) for incident in gone]
+
     def _admit(self, evidence: Evidence, row: int, rising: Flags) -> list[Alert]:
         """Open an incident for the variables that have just gone over 1, or add them to one."""
         involved = evidence.by_variable[row] > NOTICED
         if self.open:
-            taken = evidence.among([name for one in self.open for name in one.variables])
+            taken = evidence.among(self.variables)
             if not (rising & ~taken).any():
                 return []
             # A fault puts off the predictions of its peers. That is no fault of theirs.

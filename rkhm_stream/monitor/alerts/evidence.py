@@ -14,7 +14,7 @@ from rkhm_stream.monitor.evaluation import Evaluation, FilterState
 from rkhm_stream.monitor.model import Model
 from rkhm_stream.monitor.predictors.base import FAR
 from rkhm_stream.monitor.predictors.laws import Laws
-from rkhm_stream.monitor.scoring import CALM_SCORE, LOUDEST
+from rkhm_stream.monitor.scoring import CALM_SCORE, MAX_ERROR
 from rkhm_stream.monitor.verdicts import Alert, Culprit, ErrorMatrix, alert_id
 from rkhm_stream.readings import Flags, Floats, Times
 
@@ -54,14 +54,20 @@ class Evidence:
         return [self.variables[column] for column in chosen.nonzero()[0]]
 
     def of(self, variables: list[str]) -> list[list[float]]:
-        """Return for each reading some variables' greatest score, error and unrest."""
+        """Return for each reading some variables' greatest score, error and lingering size.
+
+        The fourth number is 1 if any of them was read.
+        """
         if (key := tuple(variables)) not in self._maxima:
             own = self.among(key)
             scores = self.evaluation.scores
             holding = np.maximum(scores.holding, STILL_OFF * scores.sudden)
-            holding = np.maximum(holding, CALM_SCORE * scores.echo * (scores.recent > FAR**2))
-            both = np.array([self.by_variable, scores.errors.round(DIGITS), holding])
-            self._maxima[key] = both.max(2, where=own, initial=0).T.tolist()
+            holding = np.maximum(
+                holding, CALM_SCORE * scores.slow_breadth * (scores.recent > FAR**2)
+            )
+            read = ~np.isnan(self.evaluation.rows.values)
+            table = np.array([self.by_variable, scores.errors.round(DIGITS), holding, read])
+            self._maxima[key] = table.max(2, where=own, initial=0).T.tolist()
         return self._maxima[key]
 
     def independent(self, row: int, others: Flags) -> Flags:
@@ -82,7 +88,7 @@ class Evidence:
         """Whether a `rising` variable was well a moment ago, and the `others` are no worse now."""
         scores = self.evaluation.scores
         before = scores.recent[row - 1] if row else self.evaluation.before.averages.errors
-        now = np.minimum(scores.errors[row], LOUDEST)
+        now = np.minimum(scores.errors[row], MAX_ERROR)
         sudden = (now[rising] > SUDDEN * before[rising]) & (now[rising] > FAR**2)
         return bool(sudden.any() and now[others].sum() < SUDDEN * before[others].sum() + FAR**2)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from rkhm_stream.monitor.alerts.evidence import DESCRIBED
 from rkhm_stream.monitor.alerts.pairs import LASTING, Pairs, long_held
 from rkhm_stream.monitor.alerts.tickets import Context, Ticket, level_alert, pair_alert
 from rkhm_stream.monitor.clock import WEEK
-from rkhm_stream.monitor.columns import LARGEST, Indices, among, hiding_nan, select
+from rkhm_stream.monitor.columns import LARGEST, Indices, among, nan_to_zero, select
 from rkhm_stream.monitor.drift import BUCKET, Comparison, Drift
 from rkhm_stream.monitor.relations import LastingRelations
 from rkhm_stream.monitor.rows import Rows
@@ -21,7 +22,7 @@ OFF, LAPSE, MENDED, BACK = 5.0, 2.8, 2.5, 1.2  # deviations of a bucket from wha
 MENDED_BUCKETS = 3
 RATE = 0.25  # of the average of that, which shows a lapse
 STEADY = 0.25  # of its distance, by which a variable may move and still count as steady
-RELUCTANT = 2 * WEEK * SECOND  # each alert doubles how far and how long the next must be off
+BACKOFF_MEMORY = 2 * WEEK * SECOND  # each alert doubles how far and how long the next must be off
 
 
 @dataclass
@@ -47,7 +48,7 @@ class RelationAlerts:
         alerts: list[Alert] = []
         while len(rest):
             seen, changes = self.drift.compare(rest, self.suspects(context.variables)), []
-            sizes = hiding_nan(np.abs(seen.residual)) * context.sensitivity
+            sizes = nan_to_zero(np.abs(seen.residual)) * context.sensitivity
             if not (self.open or self.lapsing.any() or (sizes > LAPSE).any()):
                 self._count(~np.isnan(seen.residual), context)
                 self.average, self.streak = np.minimum(self.average, sizes[-1]), 0 * self.streak
@@ -55,9 +56,10 @@ class RelationAlerts:
             for row, size in enumerate(sizes):
                 size *= context.matters(seen.means.values[row] - seen.implied[row])
                 self._count(~np.isnan(seen.residual[row : row + 1]), context)
-                if changes := self._follow(seen, row, size, context) or self._fire(
-                    seen, row, size, context
-                ):
+                offset = self.drift.offset.copy()
+                changes = self._follow(seen, row, size, context)
+                changes = changes or self._fire(seen, row, size, context)
+                if changes or (offset != self.drift.offset).any():
                     break  # that changes what the later buckets are compared with
             alerts, rest = alerts + changes, rest[row + 1 :]
         if context.learns and len(means):
@@ -75,7 +77,7 @@ class RelationAlerts:
             return []
         either_way = context.matters(LARGEST + errors) & context.matters(-LARGEST + errors)
         free = ~self.suspects(context.variables) & either_way
-        scores *= (free & free[:, None]) * context.sensitivity / self._reluctance(time) ** 2
+        scores *= (free & free[:, None]) * context.sensitivity / self._backoff(time) ** 2
         if not (scores > 1).any():
             return []
         # The culprit has parted from the most others. Of just two, it has the larger error.
@@ -95,14 +97,17 @@ class RelationAlerts:
         self.pairs.forget(variables.index(ticket.variable))
         return self._resolve(ticket, time)
 
-    def select(self, columns: Indices, gone: set[str], time: int) -> list[Alert]:
-        """Keep these columns, and resolve the alerts of the variables that are `gone`."""
+    def resolve_all_but(self, variables: Collection[str], time: int) -> list[Alert]:
+        """Resolve the alerts of variables that the model no longer has."""
+        gone = [ticket for ticket in self.open if ticket.variable not in variables]
+        return [self._resolve(ticket, time) for ticket in gone]
+
+    def select(self, columns: Indices) -> None:
         self.drift.select(columns)
         self.pairs.select(columns)
         self.average = select(self.average, columns)
         self.compared, self.held = select(self.compared, columns), select(self.held, columns)
         self.lapsing, self.streak = select(self.lapsing, columns), select(self.streak, columns)
-        return [self._resolve(one, time) for one in list(self.open) if one.variable in gone]
 
     def _count(self, compared: Flags, context: Context) -> None:
         seconds = compared.sum(0) * _bucket_seconds(context)
@@ -116,19 +121,21 @@ class RelationAlerts:
             distance = float(seen.means.values[row, column] - seen.implied[row, column])
             parted = self.pairs.parted[column].any()
             read = not np.isnan(seen.means.values[row, column])
-            ticket.mended = 0 if parted or size[column] > MENDED else ticket.mended + read
+            ticket.calm_buckets = (
+                0 if parted or size[column] > MENDED else ticket.calm_buckets + read
+            )
             if not (parted or np.isnan(seen.residual[row, column])):
                 ticket.distance = distance
-                if abs(distance - ticket.mark) > max(
-                    STEADY * abs(ticket.mark), OFF * seen.deviation[row, column]
+                if abs(distance - ticket.steady_distance) > max(
+                    STEADY * abs(ticket.steady_distance), OFF * seen.deviation[row, column]
                 ):
-                    ticket.mark, ticket.marked = distance, time
+                    ticket.steady_distance, ticket.steady_since = distance, time
                 if row == len(seen.means) - 1 and size[column] > OFF:
                     now = level_alert(self.drift, seen, row, column, size[column] / OFF, context)
                     ticket.alert = replace(now, id=ticket.alert.id, started=ticket.alert.started)
-            if ticket.mended >= MENDED_BUCKETS:
+            if ticket.calm_buckets >= MENDED_BUCKETS:
                 alerts.append(self._resolve(ticket, time))
-            elif context.learns and abs(time - ticket.marked) > context.hold * SECOND:
+            elif context.learns and abs(time - ticket.steady_since) > context.hold * SECOND:
                 alerts.append(self.accept(ticket, time, context.variables))
         return alerts
 
@@ -137,25 +144,30 @@ class RelationAlerts:
         self.average += RATE * (np.minimum(size, 2 * LAPSE) - self.average)
         self.held *= ~(self.lapsing & (self.average < BACK))
         self.lapsing = (self.average > LAPSE) | (self.lapsing & (self.average >= BACK))
-        reluctance = self._reluctance(time)
-        side = np.sign(hiding_nan(seen.residual[row])) * (size > OFF * reluctance)
+        backoff = self._backoff(time)
+        side = np.sign(nan_to_zero(seen.residual[row])) * (size > OFF * backoff)
         self.streak = side + self.streak * (self.streak * side > 0)
-        lasting = (np.abs(self.streak) - 1) * seconds >= LASTING * reluctance
+        lasting = (np.abs(self.streak) - 1) * seconds >= LASTING * backoff
         lasting &= ~self.suspects(context.variables)
         column = int(np.argmax(size * lasting))
-        if not (lasting[column] and long_held(self.held[column], self.compared[column])):
+        if not lasting[column]:
+            return []
+        distance = float(seen.means.values[row, column] - seen.implied[row, column])
+        if self.drift.undo_if_repaired(column, distance, seen.deviation[row, column]):
+            self.streak[column], self.lapsing[column], self.average[column] = 0, False, 0
+            return []
+        if not long_held(self.held[column], self.compared[column]):
             return []
         self.streak *= 0
-        distance = float(seen.means.values[row, column] - seen.implied[row, column])
         return self._open(
             level_alert(self.drift, seen, row, column, size[column] / OFF, context), distance
         )
 
-    def _reluctance(self, now: int) -> float:
-        return 2.0 ** sum(abs(now - time) < RELUCTANT for time in self.fired)
+    def _backoff(self, now: int) -> float:
+        return 2.0 ** sum(abs(now - time) < BACKOFF_MEMORY for time in self.fired)
 
     def _open(self, alert: Alert, distance: float) -> list[Alert]:
-        self.fired = [time for time in self.fired if abs(alert.started - time) < RELUCTANT] + [
+        self.fired = [time for time in self.fired if abs(alert.started - time) < BACKOFF_MEMORY] + [
             alert.started
         ]
         self.open.append(Ticket(alert, distance, distance, alert.started))

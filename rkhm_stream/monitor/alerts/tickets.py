@@ -31,13 +31,13 @@ class Context(NamedTuple):
 
 @dataclass
 class Ticket:
-    """As of the last bucket. Its variable has been about `mark` off since the time `marked`."""
+    """`distance` is from what the others imply, as of the last bucket."""
 
     alert: Alert
     distance: float
-    mark: float
-    marked: int
-    mended: int = 0  # buckets in a row
+    steady_distance: float
+    steady_since: int
+    calm_buckets: int = 0  # buckets in a row
 
     @property
     def variable(self) -> str:

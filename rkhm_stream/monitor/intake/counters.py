@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from rkhm_stream.monitor.columns import LARGEST, Indices, bounded, held, shifted
+from rkhm_stream.monitor.columns import LARGEST, Indices, clipped, forward_filled, shifted
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.readings import SECOND, Flags, Floats, Readings, Times
 from rkhm_stream.settings.monitor import VariableSettings
@@ -52,7 +52,7 @@ class Counters:
         """Put growth a second in place of totals. The first has none, nor has one after a reset."""
         if not np.count_nonzero(self.rated):
             return values
-        values, totals = values.copy(), bounded(values[:, self.rated], LARGEST)
+        values, totals = values.copy(), clipped(values[:, self.rated], LARGEST)
         growth, seconds, before, self.last[:, self.rated] = _growth(
             times, totals, self.last[:, self.rated]
         )
@@ -99,7 +99,7 @@ def _kind(name: str, options: VariableSettings, readings: Readings) -> Kind:
 def _growth(times: Times, totals: Floats, last: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Return (n, k) growth, the seconds that it took and the total before; and the new `last`."""
     now = np.stack([(times / SECOND)[:, None] + 0 * totals, totals], 1)
-    known = held(last.ravel(), now.reshape(len(now), -1)).reshape(now.shape)
+    known = forward_filled(last.ravel(), now.reshape(len(now), -1)).reshape(now.shape)
     before = shifted(last, known)
     seconds, growth = (now - before).swapaxes(0, 1)
     return growth, np.where(seconds > 0, seconds, np.nan), before[:, 1], known[-1]
@@ -107,7 +107,7 @@ def _growth(times: Times, totals: Floats, last: Floats) -> tuple[Floats, Floats,
 
 def _behaviour(values: Floats) -> Indices:
     """Counters are whole numbers that rise by uneven steps, and fall only to start again."""
-    known = held(np.full(values.shape[1], np.nan), values)
+    known = forward_filled(np.full(values.shape[1], np.nan), values)
     steps = values[1:] - known[:-1]
     fell = (steps < 0) & (values[1:] > RESTART * known[:-1])
     gauge = fell.any(0) | ((values % 1 > 0) | (values < 0)).any(0) | ((steps < 0).sum(0) > 1)

@@ -12,7 +12,7 @@ from rkhm_stream.readings import Floats
 
 HISTORY = 256  # readings
 SILENT, EXPIRED = 256, 2048  # readings without a value
-FEWEST_VALUES = 8  # to start a variable's model from
+FEWEST_VALUES = 4  # to start a variable's model from
 
 
 @dataclass
@@ -64,5 +64,7 @@ class Roster:
     def known_for(self, readings: int) -> set[str]:
         """Return the variables with enough values, the first of them so many readings ago."""
         read = ~np.isnan(self.history.values)
-        warm = (read.sum(0) >= FEWEST_VALUES) & (len(read) - read.argmax(0) >= readings)
+        count, span = read.sum(0), len(read) - read.argmax(0)
+        # The history may begin between two values of a variable that reports seldom.
+        warm = (count >= FEWEST_VALUES) & (span + 2 * (span // (count + 1)) >= readings)
         return {self.names[column] for column in np.flatnonzero(warm)}

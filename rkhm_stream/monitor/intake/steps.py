@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rkhm_stream.monitor import clock
-from rkhm_stream.monitor.columns import LARGEST, Indices, bounded
+from rkhm_stream.monitor.columns import LARGEST, Indices, clipped, selection
 from rkhm_stream.monitor.intake.counters import Counters
 from rkhm_stream.monitor.intake.roster import Roster
 from rkhm_stream.monitor.intake.timeline import SKIPPED, Timeline
 from rkhm_stream.monitor.rows import Rows
-from rkhm_stream.readings import Floats, Readings
+from rkhm_stream.readings import Flags, Floats, Readings
 from rkhm_stream.settings import Settings
 
 
@@ -37,7 +37,7 @@ class Intake:
                 part.start + np.flatnonzero(since_gap != SKIPPED),
                 since_gap[since_gap != SKIPPED],
             )
-        times = readings.times[accepted]
+        times = readings.times[accepted].copy()  # they are kept, and the caller may reuse its own
         if not len(times):
             return accepted, np.zeros((0, 0)), Rows.empty()
         values = self.roster.arrange(readings.variables, readings.values[accepted])
@@ -49,7 +49,11 @@ class Intake:
             # The usual levels jump as a weekend begins or ends, so the last reading says little.
             since_gap[np.diff(clock.is_weekend(np.append(self.clock, local)))] = 0
         self.clock = float(local[-1])
-        return accepted, values, Rows(times, local, since_gap, bounded(values, LARGEST))
+        return accepted, values, Rows(times, local, since_gap, clipped(values, LARGEST))
+
+    def rated(self, variables: tuple[str, ...]) -> Flags:
+        """Return which of the variables are watched by their rate."""
+        return self.counters.rated[selection(self.roster.names, variables)]
 
     def record(self, block: Rows, settings: Settings) -> set[str]:
         """Add a block to the history. Return the variables that became rates, or ceased to be."""

@@ -39,6 +39,11 @@ class Timeline:
     doubted: list[int] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=lambda: dict.fromkeys(REASONS, 0))
 
+    @property
+    def step_seconds(self) -> float:
+        """The usual step, which is a second until it is known."""
+        return (self.step or SECOND) / SECOND
+
     def admit(self, times: Times) -> Indices:
         """Return for each reading how many lie between it and the last gap, or SKIPPED."""
         since_gap = np.empty(len(times), np.intp)

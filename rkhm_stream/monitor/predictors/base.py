@@ -1,4 +1,9 @@
-"""What a predictor takes, gives and does."""
+"""What a predictor takes, gives and does.
+
+A block's values come in three forms: `rows.values` as they were read; `inputs.values` without
+what earlier predictors have masked; and `lesson.values`, also without what is unfit to learn from.
+NaN marks what is left out, and `a + 0 * b` copies the NaN of b into a.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +16,7 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 
 from rkhm_stream.monitor import clock
-from rkhm_stream.monitor.columns import Indices, bounded
+from rkhm_stream.monitor.columns import Indices, clipped
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.readings import Flags, Floats
 
@@ -24,7 +29,7 @@ class Inputs(NamedTuple):
 
     rows: Rows
     clock: Floats  # (n, features) of the time
-    values: Floats  # less `shift`, and NaN where a predictor has excused a value
+    values: Floats  # less `shift`, and NaN where a predictor has masked a value
     shift: Floats | float  # by lasting changes that have been accepted
     usual: Floats  # for the time of day
     spread: Floats  # (m,) deviations from that
@@ -35,10 +40,10 @@ class Inputs(NamedTuple):
 
     def level(self) -> Floats:
         """Return how many deviations each value is from the usual."""
-        return bounded((self.values - self.usual) / self.spread, ABSURD)
+        return clipped((self.values - self.usual) / self.spread, ABSURD)
 
-    def without(self, excused: Flags) -> Inputs:
-        return self._replace(values=np.where(excused, np.nan, self.values))
+    def without(self, masked: Flags) -> Inputs:
+        return self._replace(values=np.where(masked, np.nan, self.values))
 
 
 class ViewKind(NamedTuple):
@@ -49,7 +54,7 @@ class ViewKind(NamedTuple):
     lasting: float = inf  # the least average residual at which one variable alerts by itself
     shown: Literal["always", "if off", "never"] = "never"  # as the expected value
     creeps: bool = False  # whether a slow drift in it is followed, and left to the relation alerts
-    ceiling: float = inf  # the residual of a value unlike any seen, if that is bounded
+    ceiling: float = inf  # the residual of a value unlike any seen, if that is clipped
 
 
 class View(NamedTuple):

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rkhm_stream.monitor.clock import WEEK
-from rkhm_stream.monitor.columns import Indices, hiding_nan, select
+from rkhm_stream.monitor.columns import Indices, nan_to_zero, select
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.readings import Flags, Floats
 
-CLEAR = 7.0  # deviations; in one reading, noise could pass for the rollback of a smaller change
+LARGE = 7.0  # deviations; in one reading, noise could pass for the rollback of a smaller change
 CONFIRMING = 16  # readings that show the rollback of a smaller one
 COMES_AND_GOES = 4 * WEEK  # long enough to learn a weekend in
 
@@ -20,19 +20,19 @@ COMES_AND_GOES = 4 * WEEK  # long enough to learn a weekend in
 class Changes:
     """Moving a level keeps a model sharp, where learning the step would widen its variance.
 
-    The arrays are (m,). `latest` is part of `offset`, and `gauge` measures how much of it a
+    The arrays are (m,). `latest` is part of `offset`, and `projection` measures how much of it a
     reading has undone. A variable that was `undone` lately has two levels, which must be learned.
     """
 
     offset: Floats = field(default_factory=lambda: np.zeros(0))
     latest: Floats = field(default_factory=lambda: np.zeros(0))
-    gauge: Floats = field(default_factory=lambda: np.zeros(0))
+    projection: Floats = field(default_factory=lambda: np.zeros(0))
     undone: Floats = field(default_factory=lambda: np.zeros(0))  # by the local clock
-    clear: bool = False
+    is_large: bool = False
 
     def shift(self, values: Floats, usual: Floats) -> Floats:
         """Return what to take off the (n, m) values. A repair or a rollback is then no anomaly."""
-        if not self.clear:
+        if not self.is_large:
             return self.offset
         return self.offset - self._rolled_back(values, usual)[:, None] * self.latest
 
@@ -46,21 +46,24 @@ class Changes:
         self.latest = step + self.latest * (step != 0)
         pull = precision @ self.latest
         size = float(self.latest @ pull)
-        self.gauge, self.clear = pull / max(size, 1e-300), size > CLEAR**2
+        self.projection, self.is_large = pull / max(size, 1e-300), size > LARGE**2
 
     def settle(self, block: Rows, usual: Floats) -> None:
         """Make a rollback final, if it fills a block: a spike may look like one."""
-        if not self.gauge.any():
+        if not self.projection.any():
             return
         back = self._rolled_back(block.values, usual)
-        if back[-1] and back.sum() > 0.75 * max(len(back), 0 if self.clear else CONFIRMING):
+        if back[-1] and back.sum() > 0.75 * max(len(back), 0 if self.is_large else CONFIRMING):
             self.undone[self.latest != 0] = block.clock[-1]
-            self.offset, self.clear = self.offset - self.latest, False
-            self.latest, self.gauge = np.zeros((2, len(self.offset)))
+            self.offset, self.is_large = self.offset - self.latest, False
+            self.latest, self.projection = np.zeros((2, len(self.offset)))
 
     def select(self, columns: Indices) -> None:
         self.offset, self.latest = select(self.offset, columns), select(self.latest, columns)
-        self.gauge, self.undone = select(self.gauge, columns), select(self.undone, columns, -np.inf)
+        self.projection, self.undone = (
+            select(self.projection, columns),
+            select(self.undone, columns, -np.inf),
+        )
 
     def _rolled_back(self, values: Floats, usual: Floats) -> Flags:
-        return np.abs(hiding_nan(usual + self.offset - values) @ self.gauge - 1) < 0.5
+        return np.abs(nan_to_zero(usual + self.offset - values) @ self.projection - 1) < 0.5

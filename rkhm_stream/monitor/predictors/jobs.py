@@ -32,7 +32,7 @@ class Job:
         return self.last.end - self.last.start
 
     @property
-    def owed(self) -> bool:
+    def reliable(self) -> bool:
         """Whether it has run so reliably that a miss is worth an alert."""
         reliable = self.last.start - self.since >= max(SURE, (RUNS + 0.5) * self.period)
         return reliable and not self.last.is_jump
@@ -102,7 +102,7 @@ class Timetable:
     ) -> tuple[Flags, Floats, Floats]:
         """Return the (n, m) values that jobs explain, the sizes of missed jobs, and `seen` anew.
 
-        `seen` is when each variable last ran a job that is owed.
+        `seen` is when each variable last ran a job that is reliable.
         """
         running, missed, seen = np.zeros(offsets.shape, bool), np.zeros(offsets.shape), seen.copy()
         for place in np.flatnonzero(~np.isnan(due).all(0)).tolist():
@@ -111,7 +111,7 @@ class Timetable:
             share = (change if job.last.is_jump else offsets)[:, column] / job.last.size
             runs = (phase >= 0) & (share > 0.5 / ALIKE)
             running[:, column] |= runs & (share < ALIKE)
-            if job.owed:
+            if job.reliable:
                 ran = np.maximum.accumulate(np.where(runs, now, seen[column]))
                 overdue = phase > job.slack + min(job.slack, job.length / 2) - 1
                 overdue &= (ran < now - phase - 1) & ~np.isnan(share)

@@ -11,7 +11,7 @@ import numpy as np
 from rkhm import Gaussian
 from rkhm.basis import Basis
 from rkhm.readout import ReadOut, ReadOuts
-from rkhm_stream.monitor.columns import Indices, bounded, hiding_nan
+from rkhm_stream.monitor.columns import Indices, clipped, nan_to_zero
 from rkhm_stream.monitor.predictors.drivers import DRIVERS, choose_drivers, deviation
 from rkhm_stream.readings import Floats
 
@@ -20,9 +20,7 @@ REACH = 8.0  # deviations; an absurd input stays harmless
 # A law must leave under this share of the linear error on readings held out. A quick fit, which
 # only chooses the drivers, must be PROMISING.
 WORTHWHILE, PROMISING = 0.5, 0.7
-HEAVIEST_TAIL = (
-    5.0  # times the error, of one reading in 100; a law that often fails badly is no law
-)
+HEAVIEST_TAIL = 5.0  # times the error, in one reading of 100: a law must seldom fail badly
 MOST_CANDIDATES, MOST_LAWS = 384, 12  # the search costs the square of the first
 FEWEST = 192  # readings to fit to
 
@@ -56,7 +54,7 @@ class FittedLaw:
         """Return the law on a basis that has grown to cover the sample."""
         rows = np.arange(delays, sample.shape[1])[:, None] - self.delays
         z = ((sample[:, rows, self.columns] - self.centre) / self.scale).reshape(-1, DRIVERS + 2)
-        z, width = bounded(z[~np.isnan(z).any(1)], REACH), self.readout.anchors.shape[1]
+        z, width = clipped(z[~np.isnan(z).any(1)], REACH), self.readout.anchors.shape[1]
         if len(z) < FEWEST:
             return self
         return replace(self, readout=_read_out(self.readout.basis(MAX_RANK), z, width))
@@ -76,10 +74,10 @@ def search(sample: Floats, delays: int, besides: Sequence[FittedLaw] = ()) -> li
         return []
     low, centre, high = np.nanquantile(flat[:, usable], [0.025, 0.5, 0.975], axis=0)
     scale = np.maximum((high - low) / 4, 1e-150)
-    table, cut = _table(bounded((sample[:, :, usable] - centre) / scale, REACH), delays)
+    table, cut = _table(clipped((sample[:, :, usable] - centre) / scale, REACH), delays)
     if cut < FEWEST or len(table) - cut < FEWEST / 4:
         return []
-    candidates: Any = np.ascontiguousarray(hiding_nan(table).T, np.float32)  # twice as fast
+    candidates: Any = np.ascontiguousarray(nan_to_zero(table).T, np.float32)  # twice as fast
     rivals = _linear_errors(candidates[: 2 * m].astype(float), m, cut)
     barred = np.zeros((m, m), bool)
     for law in besides:

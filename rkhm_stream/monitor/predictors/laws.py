@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rkhm.readout import ReadOuts
-from rkhm_stream.monitor.columns import Indices, bounded, select
+from rkhm_stream.monitor.columns import Indices, clipped, select
 from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.predictors.base import (
     ABSURD,
@@ -28,7 +28,7 @@ LONGEST_DELAY = 8  # readings
 SNIPPETS, SNIPPET = 32, 32  # the sample: so many runs of so many readings, besides their delays
 MEMORY = 65_536  # readings that the sample is spread over, at most
 FIRST_SEARCH, RAREST_SEARCH = 384, 65_536  # readings; a search is costly, so each waits longer
-READINGS_A_VARIABLE = 8  # more before the first: among many candidates, some fit by chance
+READINGS_PER_VARIABLE = 8  # more before the first: among many candidates, some fit by chance
 RAREST_FIT = 16_384  # in between, the bases grow and the read-outs are fitted again
 UNKNOWN = 2.0  # the deviation of a law, in its target's own, where the system has never been
 ERROR_MEMORY = 1024  # readings
@@ -69,9 +69,9 @@ class Laws(Predictor):
         z = (
             recent[np.arange(LONGEST_DELAY, len(recent))[:, None] - delays, columns] - centre
         ) / scale
-        seen = bounded(z[..., 0], ABSURD)
+        seen = clipped(z[..., 0], ABSURD)
         z[..., 0] = 1
-        implied, leverage, outside = readouts(bounded(z, REACH))
+        implied, leverage, outside = readouts(clipped(z, REACH))
         if inputs.rows.since_gap.min() < self.delays:
             implied[inputs.rows.since_gap < delays.max(2)] = np.nan
         # Where the drivers are unusual together, the fault is theirs and the law says little.
@@ -96,7 +96,7 @@ class Laws(Predictor):
                 growth = 1 + float(excess[law.target]) / ERROR_MEMORY
                 law.error = max(law.error * growth**0.5, law.least_error)
         self._sample(np.where(inputs.rows.since_gap[:, None], lesson.values, np.nan), lesson.random)
-        first = FIRST_SEARCH + READINGS_A_VARIABLE * self.state.shape[1]
+        first = FIRST_SEARCH + READINGS_PER_VARIABLE * self.state.shape[1]
         if self.offered >= max(first, self.searched + min(2 * self.searched, RAREST_SEARCH)):
             self._search()
         elif self.offered >= self.fitted + min(self.fitted, RAREST_FIT):

@@ -8,12 +8,12 @@ import numpy as np
 
 from rkhm_stream.monitor.columns import (
     Indices,
-    bounded,
-    held,
-    hiding_nan,
+    clipped,
+    forward_filled,
+    moving_average,
+    nan_to_zero,
     select,
     shifted,
-    smoothed,
 )
 from rkhm_stream.monitor.predictors.base import (
     FAR,
@@ -27,7 +27,7 @@ from rkhm_stream.monitor.predictors.base import (
 from rkhm_stream.readings import Flags, Floats
 
 RATE = 0.03  # of the recent average
-LOUDEST = 20.0  # deviations; one absurd value must leave that average within 100 readings
+MAX_LEVEL = 20.0  # deviations; one absurd value must leave that average within 100 readings
 LEAST_VARIANCE = 0.02  # of a jump from it, in squared deviations of the level
 
 
@@ -44,7 +44,7 @@ class Level(Predictor):
     def predict(self, inputs: Inputs, state: Floats) -> Prediction:
         level = inputs.level()
         now = np.array(
-            [bounded(level, LOUDEST) * inputs.spread, inputs.usual + 0 * level]
+            [clipped(level, MAX_LEVEL) * inputs.spread, inputs.usual + 0 * level]
         ).swapaxes(0, 1)
         earlier = _averages_before(state, now, inputs.rows.since_gap == 0)
         recent = earlier[:, 0] / inputs.spread
@@ -57,7 +57,7 @@ class Level(Predictor):
 
     def learn(self, inputs: Inputs, prediction: Prediction, lesson: Lesson) -> None:
         level, jump = (view.residual for view in prediction.views)
-        both = bounded(np.array([level, jump * self._deviation(inputs)]), LOUDEST / 2)
+        both = clipped(np.array([level, jump * self._deviation(inputs)]), MAX_LEVEL / 2)
         known = ~np.isnan(lesson.values)
         squares = np.square(both * inputs.spread).sum(1, where=known)
         self.sums = lesson.keep * self.sums + [known.sum(0), *squares]
@@ -81,10 +81,12 @@ def _averages_before(state: Floats, now: Floats, after_gap: Flags) -> Floats:
     restarts = np.isnan(shifted(state, now)) | after_gap[:, None, None]
     if len(now) == 1:
         return np.where(restarts, now, state)
-    earlier = shifted(hiding_nan(state), smoothed(hiding_nan(state), hiding_nan(now), RATE))
+    earlier = shifted(
+        nan_to_zero(state), moving_average(nan_to_zero(state), nan_to_zero(now), RATE)
+    )
     if not restarts.any():
         return earlier
     decay = (1 - RATE) ** np.arange(len(now))[:, None, None]
     corrections = np.where(restarts, (now - earlier) / decay, np.nan).reshape(len(now), -1)
-    earlier += decay * held(np.zeros(state.size), corrections).reshape(now.shape)
+    earlier += decay * forward_filled(np.zeros(state.size), corrections).reshape(now.shape)
     return earlier

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rkhm.linear import impute, regress
-from rkhm_stream.monitor.columns import NEW, Indices, bounded, shifted
+from rkhm_stream.monitor.columns import NEW, Indices, clipped, shifted
 from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.predictors.base import (
     FAR,
@@ -45,9 +45,8 @@ class Linear(Predictor):
     views = (
         ViewKind("step", 0.33, shown="always"),  # from the last reading
         ViewKind("white", 0.33),  # from the usual level, weighed by the inverse covariance
-        ViewKind(
-            "peers", 0.19, lasting=2.0, shown="if off", creeps=True
-        ),  # from the last reading and the rest of this
+        # From the last reading, and the rest of this one
+        ViewKind("peers", 0.19, lasting=2.0, shown="if off", creeps=True),
     )
     blank = (np.nan,)
 
@@ -57,7 +56,7 @@ class Linear(Predictor):
         fit, rhythm, values, (n, m) = self.fit, self.rhythm.fit, inputs.values, inputs.values.shape
         usual = rhythm.usual(inputs.clock)
         z = rhythm.standardised(_pairs(values, inputs, state), usual)
-        near = bounded(z, 2 * FAR)
+        near = clipped(z, 2 * FAR)
         if holes := np.isnan(z.sum()):
             near = impute(near, fit.precision)
             z = np.where(np.isnan(z), near, z)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rkhm import dynamics
 from rkhm.transfer import Transfer
-from rkhm_stream.monitor.columns import Indices, held
+from rkhm_stream.monitor.columns import Indices, forward_filled
 from rkhm_stream.monitor.predictors.base import (
     Inputs,
     Lesson,
@@ -65,4 +65,6 @@ class Paper(Predictor):
     def _with_the_last(self, inputs: Inputs, state: Floats) -> Floats:
         """Return the reading before and these, in deviations. A missing value repeats the last."""
         fit = self.rhythm.fit
-        return np.vstack([state, held(state[0], fit.standardised(inputs.values, fit.intercept))])
+        return np.vstack(
+            [state, forward_filled(state[0], fit.standardised(inputs.values, fit.intercept))]
+        )

@@ -10,7 +10,7 @@ import numpy as np
 
 from rkhm.linear import Moments, impute, regress
 from rkhm_stream.monitor import clock
-from rkhm_stream.monitor.columns import NEW, Indices, bounded, select, select_moments
+from rkhm_stream.monitor.columns import NEW, Indices, clipped, select, select_moments
 from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.predictors.base import ABSURD, FAR, Lesson
 from rkhm_stream.readings import Flags, Floats
@@ -34,7 +34,7 @@ class RhythmFit(NamedTuple):
         return features @ self.slopes + self.intercept
 
     def standardised(self, values: Floats, usual: Floats) -> Floats:
-        return bounded((values - usual) / self.spread, ABSURD)
+        return clipped((values - usual) / self.spread, ABSURD)
 
 
 @dataclass
@@ -92,7 +92,7 @@ class Rhythm:
             return np.where(holes, usual, table), np.where(incomplete, 0.0, 1.0)
         precision: Any = np.linalg.inv(fit.correlation + PEER_RIDGE * np.eye(len(fit.spread)))
         drawn = impute(
-            bounded(fit.standardised(table, usual), 2 * FAR),
+            clipped(fit.standardised(table, usual), 2 * FAR),
             precision,
             random.normal(size=table.shape),
         )

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from rkhm_stream.monitor.clock import DAY
-from rkhm_stream.monitor.columns import NEW, Indices, hiding_nan, select, shifted
+from rkhm_stream.monitor.columns import NEW, Indices, nan_to_zero, select, shifted
 from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.predictors import events
 from rkhm_stream.monitor.predictors.base import (
@@ -36,7 +36,7 @@ FAINT_MEAN, FAINT_MAX = 3.0, 40.0  # of a routine event's squared residuals: too
 
 @dataclass
 class Routine(Predictor):
-    """Excuses what is routine: the later predictors take those values as missing.
+    """Masks what is routine: the later predictors take those values as missing.
 
     Its view shows them faintly, so that one can still see who took part. The state is each
     variable's last value, and when it last ran a job.
@@ -58,25 +58,25 @@ class Routine(Predictor):
         if due is None and not np.count_nonzero(sharp):
             return Prediction(inputs, state)
         level, missed = inputs.level(), np.zeros_like(values)
-        excused = self._switches(values, change, sharp & (np.abs(level) <= FAR))
+        masked = self._switches(values, change, sharp & (np.abs(level) <= FAR))
         if due is not None:
             running, missed, state[1] = self._timetable.check(
                 due, now, values - inputs.usual, change, state[1]
             )
-            excused |= running
-        if not (excused.any() or missed.any()):
+            masked |= running
+        if not (masked.any() or missed.any()):
             return Prediction(inputs, state)
         squares = np.where(
-            excused, np.fmax(np.abs(level), SHARP * np.abs(change) / least).clip(0, 1e6) ** 2, 0
+            masked, np.fmax(np.abs(level), SHARP * np.abs(change) / least).clip(0, 1e6) ** 2, 0
         )
         squares /= 1 + np.maximum(squares.mean(1) / FAINT_MEAN, squares.max(1) / FAINT_MAX)[:, None]
         residual = np.where(missed, -MISSED * np.sign(missed), np.sign(level) * np.sqrt(squares))
         view = View(residual, np.where(missed, inputs.usual + missed, np.nan), inputs.spread)
-        return Prediction(inputs.without(excused), state, (view,))
+        return Prediction(inputs.without(masked), state, (view,))
 
     def learn(self, inputs: Inputs, prediction: Prediction, lesson: Lesson) -> None:
         values, now, least = inputs.values, inputs.rows.clock, self._least_jump(inputs)
-        change = hiding_nan(values - shifted(self.state[0], values))
+        change = nan_to_zero(values - shifted(self.state[0], values))
         change[inputs.rows.since_gap == 0] = 0
         size, offsets = np.abs(change), values - inputs.usual
         sharp, far = size > least, np.abs(offsets) > FAR * inputs.spread

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rkhm_stream.monitor.columns import Indices, held, select, shifted
+from rkhm_stream.monitor.columns import Indices, forward_filled, select, shifted
 from rkhm_stream.monitor.predictors.base import (
     Inputs,
     Lesson,
@@ -31,7 +31,7 @@ class Stuck(Predictor):
     # The two longest runs. The second is the usual one, as the first may be a fault.
     longest: Floats = field(default_factory=lambda: np.zeros((2, 0)))
     extremes: Floats = field(default_factory=lambda: np.zeros((2, 0)))  # least and greatest value
-    lively: Floats = field(default_factory=lambda: np.zeros(0))  # moves, less repeats
+    net_moves: Floats = field(default_factory=lambda: np.zeros(0))  # moves, less repeats
 
     def predict(self, inputs: Inputs, state: Floats) -> Prediction:
         values = inputs.rows.values
@@ -40,7 +40,7 @@ class Stuck(Predictor):
         if runs.max() < SHORTEST / 2:
             return Prediction(inputs, state)
         # A variable at its floor or its ceiling is idle or saturated, and not stuck.
-        may_stick = (self.extremes[0] < values) & (values < self.extremes[1]) & (self.lively > 0)
+        may_stick = (self.extremes[0] < values) & (values < self.extremes[1]) & (self.net_moves > 0)
         length = runs * may_stick / (SHORTEST + MARGIN * self.longest[1])
         return Prediction(
             inputs, state, (View(SIZE * (2 * length - 1).clip(0, 1) + 0 * inputs.values),)
@@ -51,7 +51,7 @@ class Stuck(Predictor):
         known = np.vstack([self.extremes, values])
         self.extremes = np.array([np.fmin.reduce(known), np.fmax.reduce(known)])
         runs = _runs(values, self.state)[1]
-        self.lively = lesson.keep * self.lively + np.where(runs, -1, 1).sum(
+        self.net_moves = lesson.keep * self.net_moves + np.where(runs, -1, 1).sum(
             0, where=~np.isnan(values)
         )
         ended = (shifted(self.state[1], runs) * (runs == 0)).max(0)
@@ -59,13 +59,16 @@ class Stuck(Predictor):
 
     def select(self, columns: Indices) -> None:
         super().select(columns)
-        self.longest, self.lively = select(self.longest, columns), select(self.lively, columns)
+        self.longest, self.net_moves = (
+            select(self.longest, columns),
+            select(self.net_moves, columns),
+        )
         self.extremes = select(self.extremes, columns, np.nan)
 
 
 def _runs(values: Floats, state: Floats) -> tuple[Floats, Floats]:
     """Return the last values, and (n, m) repeats since a move. A missing value is neither."""
-    last = held(state[0], values)
+    last = forward_filled(state[0], values)
     before = shifted(state[0], last)
     repeated, moved = values == before, last != before
     if len(values) == 1:

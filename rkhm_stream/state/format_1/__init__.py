@@ -16,7 +16,6 @@ from rkhm_stream.monitor.refresh import RECENT, WINDOW
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.monitor.scoring import NOTICED
 from rkhm_stream.monitor.state import FIRST_FIT, State
-from rkhm_stream.readings import SECOND
 from rkhm_stream.settings import Settings
 from rkhm_stream.state.format_1 import alerts, memory, readings
 from rkhm_stream.state.frames import Tree
@@ -27,19 +26,19 @@ OLD_WARM_UP = 256
 def from_format_1(tree: Tree, settings: Settings) -> State:
     old, state = tree["model"], State(Model.new(settings.model.kind))
     state.intake, rows = readings.intake(tree, settings)
-    count, step = state.intake.timeline.count, (state.intake.timeline.step or SECOND) / SECOND
+    count, step = state.intake.timeline.count, state.intake.timeline.step_seconds
     state.warm = tree["roster"]["count"] >= OLD_WARM_UP
-    state.refresh_at, state.related_at = max(count + 1, FIRST_FIT), max(count, FIRST_FIT)
+    state.refresh_at, state.relations_learned_at = max(count + 1, FIRST_FIT), max(count, FIRST_FIT)
     if variables := tuple(old["variables"]):
         rows = rows.with_values(rows.values[:, selection(state.intake.roster.names, variables)])
-        columns = state.model.cover(
+        columns = state.model.set_variables(
             variables,
             set(),
             rows[: len(rows) - len(tree["pending"]["minutes"])],
             settings.model.lags,
         )
-        state.model.interest.configure(settings.options_for(variables))
-        state.relation_alerts.select(columns, set(), 0)
+        state.model.change_filter.configure(settings.options_for(variables))
+        state.relation_alerts.select(columns)
         alerts.convert(tree, state, step)
         _learn_again(state, old, rows, len(tree["pending"]["minutes"]), step, settings.model.lags)
         memory.convert_drift(state.relation_alerts.drift, state.model, step)
@@ -67,9 +66,7 @@ def _learn_again(
     if state.warm:
         state.last_error = model.variables, evaluation.error_root(-1)
     # What the old model had come to terms with is no news now.
-    alerted = among(
-        model.variables, [name for one in state.anomalies.open for name in one.variables]
-    )
+    alerted = among(model.variables, state.anomalies.variables)
     off = np.median(evaluation.scores.by_variable[-RECENT // 4 :], 0) > NOTICED
     if off.any() and not alerted.any():
         acceptance.accept(model, off, rows[-RECENT:])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rkhm_stream.monitor.columns import Indices, bounded, hiding_nan
+from rkhm_stream.monitor.columns import Indices, clipped, nan_to_zero
 from rkhm_stream.monitor.predictors.base import FAR, Inputs, Prediction, Predictor
 from rkhm_stream.readings import Flags, Floats
 from rkhm_stream.settings.monitor import VariableSettings
@@ -15,11 +15,11 @@ FOLLOW_RATE = 0.05  # of the reference that a change is measured from
 
 
 @dataclass
-class Interest(Predictor):
-    """Mutes the changes that do not matter, and excuses the large ones, so that none is learned.
+class ChangeFilter(Predictor):
+    """Mutes the changes that do not matter, and masks the large ones, so that none is learned.
 
     A change is measured from a reference that follows no such excursion, so a rebound is no
-    change. The state is that reference, the variance around it, and the readings excused in a row.
+    change. The state is that reference, the variance around it, and the readings masked in a row.
     """
 
     blank = (0.0, np.nan, 0.0)
@@ -30,7 +30,7 @@ class Interest(Predictor):
     fall: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
-    def excused_for(self) -> Floats:
+    def masked_for(self) -> Floats:
         readings: Floats = self.state[2]
         return readings
 
@@ -62,14 +62,14 @@ class Interest(Predictor):
             ignored[row] = (np.abs(change) > limit) & ~matters[row]
             in_a_row = (in_a_row + ignored[row]) * (ignored[row] | np.isnan(change))
             rate = FOLLOW_RATE * ~(ignored[row] | np.isnan(change))
-            change = hiding_nan(bounded(change, np.maximum(limit, spread / 100)))
+            change = nan_to_zero(clipped(change, np.maximum(limit, spread / 100)))
             reference = reference + rate * change
             variance = variance + rate / 10 * (change**2 - variance)
-        muted, excused = np.zeros((2, *inputs.values.shape), bool)
-        muted[:, columns], excused[:, columns] = ~matters, ignored
+        muted, masked = np.zeros((2, *inputs.values.shape), bool)
+        muted[:, columns], masked[:, columns] = ~matters, ignored
         state = state.copy()
         state[:, columns] = reference, variance, in_a_row
-        return Prediction(inputs.without(excused), state, muted=muted)
+        return Prediction(inputs.without(masked), state, muted=muted)
 
     def _matter(self, change: Floats) -> Flags:
         return (change >= self.rise) | (-change >= self.fall)

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from rkhm_stream.monitor.clock import DAY, HOUR
-from rkhm_stream.monitor.columns import Indices, bounded, hiding_nan, select
+from rkhm_stream.monitor.columns import Indices, clipped, nan_to_zero, select
 from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.evaluation import Evaluation
 from rkhm_stream.monitor.predictors.base import FAR
 from rkhm_stream.readings import Floats
 
 HOURS = DAY // HOUR
-LOUDEST = 8.0  # times the usual size of a change; an incident must not make its hour noisy
+MAX_CHANGE = 8.0  # times the usual size of a change; an incident must not make its hour noisy
 CHANCE = 0.5  # the squared logarithm of the ratio by which one day's hours differ anyway
 SLIGHT = 0.6  # the same of a ratio too slight to matter: incidents come at busy hours
 EXTREME = 10.0  # times quieter or louder than the whole day
@@ -25,7 +25,7 @@ RELAXED = 1.2  # deviations that a tolerated variable may be off by, on average
 
 
 @dataclass
-class Spread:
+class Correction:
     """Noise follows the hour. It shows in the changes between readings, which are independent.
 
     A view follows it as far as its residuals are such noise, and not a slow wander.
@@ -38,7 +38,7 @@ class Spread:
     tolerance: Floats = field(default_factory=lambda: np.zeros(0))  # at least 1
 
     @classmethod
-    def new(cls, views: int) -> Spread:
+    def new(cls, views: int) -> Correction:
         return cls(np.zeros((2, views, 0)), np.zeros((views, 0)))
 
     def factors(self, clock: Floats) -> Floats:
@@ -51,8 +51,8 @@ class Spread:
         moved = np.diff(values, axis=0) != 0
         changes = np.abs(np.diff(values - evaluation.inputs.usual, axis=0)) * moved
         count, total, _ = self.hour_sums.sum(1)
-        loudest = np.where(total > 0, LOUDEST * total / (count + 1e-9), np.inf)
-        sizes = np.minimum(hiding_nan(changes), loudest)
+        largest = np.where(total > 0, MAX_CHANGE * total / (count + 1e-9), np.inf)
+        sizes = np.minimum(nan_to_zero(changes), largest)
         hours = (_hour(evaluation.rows.clock[1:]) == np.arange(HOURS)[:, None]).astype(float)
         self.hour_sums = keep * self.hour_sums + hours @ np.array([changes > 0, sizes, sizes**2])
         residuals = (evaluation.residuals[-SAMPLE:] * evaluation.factors[-SAMPLE:]).clip(-FAR, FAR)
@@ -60,7 +60,7 @@ class Spread:
         self.lag_sums = (1 - len(residuals) / LAG_MEMORY) * self.lag_sums + np.square(both).sum(1)
         mean, hours_passed = evaluation.residuals.mean(0), seconds / HOUR
         follows = np.array([[kind.creeps] for kind in evaluation.kinds.kinds]) & (abs(mean) < CALM)
-        self.bias = self.bias + follows * bounded(mean * min(hours_passed, 1), CREEP * hours_passed)
+        self.bias = self.bias + follows * clipped(mean * min(hours_passed, 1), CREEP * hours_passed)
         self.days = keep * self.days + seconds / DAY
         if ((own := self.tolerance) > 1).any():
             # It shrinks as the model learns, but not at once: the new ways may come in bursts.
