@@ -42,7 +42,8 @@ class Calibration:
 
     def limits(self, views: Views) -> Limits:
         count = self.peaks.counts.sum(1)
-        youth = 1 + (YOUTH + YOUTH_PER_VARIABLE * len(count)) / np.maximum(count, STRETCH)
+        youth = 1 + YOUTH / np.maximum(count, 4 * STRETCH)
+        youth += YOUTH_PER_VARIABLE * len(count) / np.maximum(count, STRETCH)
         # The greatest few may be faults, however few there are.
         peak = self.peaks.quantile(np.maximum(RARE - 2 / (count + 4), 0))
         faults = REAL_FAULTS * STRETCH / (self.system.counts.sum(1)[1:] + 1)

@@ -49,10 +49,10 @@ class Changes:
         self.projection, self.is_large = pull / max(size, 1e-300), size > LARGE**2
 
     def settle(self, block: Rows, usual: Floats) -> None:
-        """Make a rollback final, if it fills a block: a spike may look like one."""
+        """Make a rollback final, if it fills a block's end: a spike may look like one."""
         if not self.projection.any():
             return
-        back = self._rolled_back(block.values, usual)
+        back = self._rolled_back(block.values, usual)[-3 * CONFIRMING :]
         if back[-1] and back.sum() > 0.75 * max(len(back), 0 if self.is_large else CONFIRMING):
             self.undone[self.latest != 0] = block.clock[-1]
             self.offset, self.is_large = self.offset - self.latest, False

@@ -90,6 +90,7 @@ class Routine(Predictor):
             if often[column, event.is_jump] <= FREQUENT:
                 self._note(column, event, step)
         self.jobs = [job for job in self.jobs if not job.lapsed(now[-1])]
+        size[np.isnan(prediction.inputs.values)] = 0  # or large switches would hide the small ones
         excess = np.square(np.minimum(size, FAR * least)).mean(0) - self.change**2
         young = 2 * abs(now[-1] - now[0]) / lesson.age
         rate = min(max(len(now) / CHANGE_MEMORY, young), 0.5)
