@@ -38,6 +38,7 @@ PREDICTORS: dict[str, list[type[Predictor]]] = {
     "paper": [Seasonal, ChangeFilter, Paper],
 }
 MEMORY, MEMORY_SECONDS = 20_000, 2 * WEEK  # readings and time, whichever is longer
+FIRST_MOVE = 20.0  # deviations at most: a constant has no scale to call its move any larger by
 YOUTH_FADES = 0.5  # a young model errs more, so a residual weighs as this power of the age
 
 
@@ -97,7 +98,7 @@ class Model:
             if view is not None:
                 residuals[:, place] = view.residual
         factors = self.correction.factors(rows.clock)
-        residuals = nan_to_zero(residuals / factors - self.correction.bias)
+        residuals = nan_to_zero(clipped(residuals, self._largest) / factors - self.correction.bias)
         for prediction in predictions:
             if prediction.muted is not None:
                 residuals *= ~prediction.muted[:, None]
@@ -159,6 +160,10 @@ class Model:
     @cached_property
     def _views(self) -> Views:
         return _views(self.predictors)
+
+    @cached_property
+    def _largest(self) -> Floats:
+        return np.where(self.seasonal.rhythm.fit.varies, np.inf, FIRST_MOVE)
 
     @cached_property
     def _limits(self) -> Limits:

@@ -189,3 +189,10 @@ def test_a_resolved_alert_lists_the_same_variables_however_it_was_batched(second
     values[603:620, 1] += 14
     whole, single = (watch(values, batch=batch).alerts for batch in (None, 1))
     assert whole and [one.summary for one in whole] == [one.summary for one in single]
+
+
+def test_a_gross_fault_is_blamed_before_a_constant_that_stirs_with_it():
+    values = plant(2100)
+    values[:, 4] = 0
+    values[2000:2010, 3:] += 60, 1
+    assert watch(values).blamed(2000) == ["d"]
