@@ -21,8 +21,9 @@ install: $(VENV)/.has-service
 demo: $(VENV)/.has-demo
 	@$(BIN)/rkhm-stream demo $(if $(BROKERS),--brokers "$(BROKERS)")
 
+# Many tests wait for a broker, so there are more workers than CI has cores.
 test: lint $(VENV)/.has-schema
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .

@@ -16,6 +16,7 @@ KERNEL = Laplacian(gamma=0.5)
 EPS, MAX_RANK = 0.4, 24  # directions about 0.3 deviations apart, to 4 deviations each way
 REACH = 4.0  # deviations; values beyond would use up the directions and never recur
 RIDGE = 1e-2
+GROWING = 2.0  # times the trace of the metric of an operator that keeps every length
 
 
 @dataclass
@@ -42,6 +43,13 @@ class Transfer:
     @cached_property
     def operator(self) -> Matrix:
         return self.transitions.operator(RIDGE)
+
+    def long_run_metric(self) -> Matrix:
+        """Return that of K_T, damped if its powers grow, as they may from few transitions."""
+        operator = self.operator
+        while (metric := dynamics.long_run_metric(operator)).trace() > GROWING * len(operator):
+            operator = 0.9 * operator
+        return metric
 
     @cached_property
     def read_out(self) -> Matrix:

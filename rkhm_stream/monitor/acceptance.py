@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rkhm.linear import sparse_shift
+from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.model import Model
 from rkhm_stream.monitor.predictors.base import FAR, Inputs
 from rkhm_stream.monitor.predictors.linear import Linear
@@ -26,8 +27,12 @@ def accept(model: Model, chosen: Flags, recent: Rows, learns: bool = True) -> No
     Their levels move. What that does not explain is tolerated until the model has learned it,
     if the model still `learns`.
     """
-    follow(model, chosen & model.seasonal.changes.movable(recent.clock[-1]), recent, LARGE)
-    errors = model.evaluate(recent, model.state).scores.errors[len(recent) // 4 :]
+    changes, before = model.seasonal.changes, model.seasonal.changes.offset
+    follow(model, chosen & changes.movable(recent.clock[-1]), recent, LARGE)
+    evaluation = model.evaluate(recent, model.state)
+    model.calibration.forget_level(evaluation.kinds, changes.offset != before)
+    drop_derived(model)
+    errors = evaluation.scores.errors[len(recent) // 4 :]
     sizes = np.sqrt(np.quantile(errors, 0.75, axis=0))
     model.correction.tolerate(np.where(chosen & (sizes > ORDINARY) & learns, sizes, 1))
     breadth, errors, lasting = model.averages

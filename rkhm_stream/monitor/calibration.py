@@ -10,7 +10,7 @@ from rkhm_stream.monitor.columns import Indices, select
 from rkhm_stream.monitor.evaluation import Evaluation
 from rkhm_stream.monitor.quantiles import Histograms
 from rkhm_stream.monitor.scoring import BREADTH, LASTING, PEAK, Limits, Views
-from rkhm_stream.readings import Floats
+from rkhm_stream.readings import Flags, Floats
 
 BINS = 96  # of a histogram of a variable's sizes; the system's have three times as many
 LEAST_BREADTH = 1.6  # deviations, plus 1 / m: healthy noise does not reach it in weeks of seconds
@@ -81,6 +81,12 @@ class Calibration:
         self.peaks.add(np.sqrt(scores.errors), read & fresh, keep)
         well = read & calm[:, None] & (scores.holding < CLEAR_FAULT)
         self.lasting.add(scores.lasting[::4], well[::4, None], keep)
+
+    def forget_level(self, views: Views, moved: Flags) -> None:
+        """How far a variable was from its old level must not raise its limit at the new one."""
+        for place, view in enumerate(views.watched):
+            if views.kinds[view].name == "level":
+                self.lasting.counts[place, moved] = 0
 
     def select(self, columns: Indices) -> None:
         self.peaks.counts = select(self.peaks.counts, columns, axis=0)

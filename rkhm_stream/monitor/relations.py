@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rkhm import dynamics
 from rkhm.transfer import Transfer
 from rkhm_stream.monitor.columns import Indices, select, select_square
 from rkhm_stream.monitor.verdicts import Relations
@@ -66,7 +65,7 @@ class LastingRelations:
             else (np.arange(STARTS) * 0.618034 % 1 * n).astype(int)
         )
         coordinates = self.transfer.learn(z[rows], z[rows + 1], keep)
-        metric, rank = dynamics.long_run_metric(self.transfer.operator), coordinates.shape[2]
+        metric, rank = self.transfer.long_run_metric(), coordinates.shape[2]
         middle = coordinates.mean(0)
         paths = np.ascontiguousarray((coordinates - middle).swapaxes(0, 1))
         left, right = (paths @ metric).reshape(m, -1), paths.reshape(m, -1)

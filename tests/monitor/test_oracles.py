@@ -51,7 +51,7 @@ def test_c_inv_is_the_librarys():
     relations, z = LastingRelations(), Z[: STARTS + 1]
     relations.select(np.full(4, NEW))
     relations.learn(z, 0)
-    metric = dynamics.long_run_metric(relations.transfer.operator)
+    metric = relations.transfer.long_run_metric()
     plain = dynamics.c_inv(plain_coordinates(relations.transfer, z[1:]), metric)
     np.testing.assert_allclose(relations.relations(tuple("abcd")).c_inv, plain, atol=1e-9)
 

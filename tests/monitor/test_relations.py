@@ -86,3 +86,10 @@ def test_a_steady_distance_is_taken_as_normal_after_the_hold():
     assert firing.variables[0].name == "b"
     assert 5 <= (resolved.ended - resolved.started) / SECOND / 86_400 < 6
     assert not run.alert[6200:].any()
+
+
+@pytest.mark.parametrize("period", [30, 44, 100, 250])
+def test_the_first_few_readings_of_a_smooth_cycle_do_not_spoil_the_relations(period):
+    wave = np.sin(2 * np.pi * np.arange(1000) / period)[:, None]
+    strength = watch(wave * [1, -0.5, 2] + 0.1 * wander(1000, 3, 0, 0)).monitor.relations().strength
+    assert strength[0, 2] > 0.85 and strength[1, 2] < -0.7

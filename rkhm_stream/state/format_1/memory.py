@@ -7,7 +7,6 @@ from itertools import groupby
 
 import numpy as np
 
-from rkhm import dynamics
 from rkhm.linear import Moments
 from rkhm.transfer import Transfer
 from rkhm_stream.monitor import clock
@@ -103,12 +102,7 @@ def convert_relations(model: Model, old: Tree, rows: Rows, lags: int) -> None:
     model.learn_relations(rows.values, lags)
     drop_derived(transfer)
     weight = old["relations"]["weight"]
-    linear = (
-        LINEAR**2
-        * dynamics.long_run_metric(transfer.operator)[0, 0]
-        * model.seasonal.overall()[2]
-        * weight
-    )
+    linear = LINEAR**2 * transfer.long_run_metric()[0, 0] * model.seasonal.overall()[2] * weight
     relations.centred *= weight / relations.weight
     relations.centred[0] = old["relations"]["centred"][0] + linear
     relations.weight, relations.plain = weight, old["relations"]["plain"] + linear
