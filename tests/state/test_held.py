@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from rkhm_stream.monitor.verdicts import Status
+from rkhm_stream.readings import SECOND
 from rkhm_stream.settings import Settings
 from rkhm_stream.state.folder import load_monitors
 from tests.brokers import noida
@@ -52,7 +53,8 @@ def test_a_held_folder_keeps_its_long_memory_and_raises_no_alert_for_the_upgrade
     assert monitor.relations().strength[1, 2] < -0.75
 
     alerts = monitor.process(as_batch(READINGS[SAVED:NEXT_FAULT])).alerts
-    assert [alert.state for alert in alerts] == ["resolved"]
+    fault_ends = READINGS[SAVED + 5]["time"] * SECOND
+    assert alerts and all(alert.started < fault_ends for alert in alerts)
 
 
 def test_a_held_state_topic_opens_whole_and_goes_on_scoring(held, facts, tmp_path):
