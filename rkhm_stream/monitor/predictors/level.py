@@ -49,7 +49,8 @@ class Level(Predictor):
         earlier = _averages_before(state, now, inputs.rows.since_gap == 0)
         recent = earlier[:, 0] / inputs.spread
         # Neither a return from far off is a jump, nor staying put while the usual level moves.
-        jump = level - recent * ((np.abs(recent) < FAR) | (np.abs(level) > FAR))
+        jump = level - recent
+        jump = np.where((np.abs(recent) > FAR) & (np.abs(level) < np.abs(jump)), level, jump)
         own = jump + (inputs.usual - earlier[:, 1]) / inputs.spread
         jump = np.where(np.abs(own) < np.abs(jump), own, jump) / self._deviation(inputs)
         after = earlier[-1] + RATE * (now[-1] - earlier[-1])
