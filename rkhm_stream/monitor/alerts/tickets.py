@@ -68,7 +68,7 @@ def level_alert(
     )
     band = float(implied), float(implied - half), float(implied + half)
     return _alert(
-        context, int(seen.means.times[row]), [column, *others], value, score, band, summary
+        context, int(seen.means.times[row]), [column, *others], value, float(score), band, summary
     )
 
 
