@@ -96,11 +96,18 @@ def test_a_real_collectd_with_random_keys_is_scored_as_one_host(site, tmp_path):
     )
     member = site.start(*QUICK).await_ready()
     command = [tool("collectd", "/usr/sbin/collectd"), "-f", "-C", tmp_path / "collectd.conf"]
+
+    def whole_scan():
+        last = json.loads(member.get("/api/systems/web")[1])["verdict"]["variables"]
+        wanted = {"load.shortterm", "memory.used", "cpu.idle{plugin_instance=0}"}
+        return wanted <= last.keys() and last
+
     with subprocess.Popen(
         command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     ) as collectd:
         try:
             wait_for(lambda: member.metric("rkhm_readings_total") >= 5, "five scans")
+            last = wait_for(whole_scan, "a reading of all plugins")  # stopping may cut a scan short
         finally:
             collectd.terminate()
 
@@ -110,8 +117,6 @@ def test_a_real_collectd_with_random_keys_is_scored_as_one_host(site, tmp_path):
     assert member.systems() == {"web"}
     assert member.metric("rkhm_rejected_records_total") == 0
     assert member.metric("rkhm_skipped_readings_total") == 0
-    last = json.loads(member.get("/api/systems/web")[1])["verdict"]["variables"]
-    assert {"load.shortterm", "memory.used", "cpu.idle{plugin_instance=0}"} <= last.keys()
     assert sum(len(json.loads(r.value)[0]["values"]) for r in records) >= 4 * len(last)
     assert "Their format is collectd JSON." in run("check", *site.options)
 
