@@ -123,6 +123,7 @@ def keeping_up(brokers: str, folder: Path, systems: int) -> Figures:
     with rig.member(topic, uuid.uuid4().hex, folder, seed_folder(topic, series, folder)) as member:
         topic.fill(range(MATURE_READINGS, first), series)
         rig.wait_until(lambda: member.counts() == [first] * systems, 0.5)
+        member.wait_for_rest()  # from its first checkpoint, which `size` measures
 
         def live(first: int) -> Iterator[tuple[int, int, float]]:
             started = time.perf_counter()

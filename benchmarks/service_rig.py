@@ -26,6 +26,7 @@ VARIABLES = tuple(f"sensor_{number}" for number in range(10))
 PARTITIONS = 4
 START = 1_714_564_800
 PATIENCE_SECONDS = 300
+REST_SECONDS = 3
 QUICK_JOIN = "--set=kafka.client.session_timeout_ms=6000"  # Tansu's first join takes this long
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -118,6 +119,14 @@ class Member:
 
     def cpu_seconds(self) -> float:
         return self.metric("process_cpu_seconds_total")
+
+    def wait_for_rest(self) -> None:
+        def resting() -> bool:
+            used = self.cpu_seconds()
+            time.sleep(REST_SECONDS)
+            return self.cpu_seconds() - used < REST_SECONDS / 4
+
+        wait_until(resting)
 
     def has_partitions(self) -> bool:
         return "Reading partitions" in self.log.read_text()

@@ -69,32 +69,33 @@ class ReadOuts:
     """
 
     def __init__(self, parts: list[ReadOut]) -> None:
-        self._rank = rank = max(len(part.anchors) for part in parts)
+        rank = max(len(part.anchors) for part in parts)
         lead = len(parts[0].slopes) - len(parts[0].anchors)
-        self._exponent = np.zeros((len(parts), 2 * lead, rank))
-        self._maps = np.zeros((len(parts), lead + rank, 1 + lead + 2 * rank))
-        self._sums = np.zeros((len(parts), 1 + lead + 2 * rank, 2))
-        self._sums[:, 1:-rank, 0] = self._sums[:, -rank:, 1] = 1
+        self._exponent = np.zeros((len(parts), rank, 2 * lead))
+        self._maps = np.zeros((len(parts), 1 + lead + 2 * rank, lead + rank))
+        self._sums = np.zeros((2, 1 + lead + 2 * rank))
+        self._sums[0, 1:-rank] = self._sums[1, -rank:] = 1
         self._known = 1 - np.array([[part.reach] for part in parts])
         for exponent, maps, part in zip(self._exponent, self._maps, parts, strict=True):
             # -gamma |x - a|^2, expanded over the inputs and their squares
             (own, d), size = part.anchors.shape, len(part.slopes)
-            exponent[0, :own] = -part.gamma * np.square(part.anchors).sum(1)
-            exponent[1 : 1 + d, :own] = 2 * part.gamma * part.anchors.T
-            exponent[lead + 1 : lead + 1 + d] = -part.gamma
+            exponent[:own, 0] = -part.gamma * np.square(part.anchors).sum(1)
+            exponent[:own, 1 : 1 + d] = 2 * part.gamma * part.anchors
+            exponent[:, lead + 1 : lead + 1 + d] = -part.gamma
             to_features = np.eye(size)
-            to_features[lead:, lead:] = part.weights
-            maps[:size, 0] = to_features @ part.slopes
-            maps[:size, 1 : 1 + size] = to_features @ part.root.T
-            maps[lead:size, 1 + lead + rank :][:, :own] = part.weights
+            to_features[lead:, lead:] = part.weights.T
+            maps[0, :size] = part.slopes @ to_features
+            maps[1 : 1 + size, :size] = part.root @ to_features
+            maps[1 + lead + rank :][:own, lead:size] = part.weights.T
 
     def __call__(self, inputs: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return three (k, n) arrays for (k, n, 1 + p) inputs, each of which begins with 1.
+        """Return three (k, n) arrays for (k, 1 + p, n) inputs, each of which begins with 1.
 
         They are the values; their leverage; and the part of
         k(x, x) that the basis misses, beyond what it misses of the elements that it knows.
         """
-        similarity = np.exp(np.concatenate([inputs, inputs * inputs], 2) @ self._exponent)
-        mapped = np.concatenate([inputs, similarity], 2) @ self._maps
-        sums = (mapped * mapped) @ self._sums
-        return mapped[..., 0], sums[..., 0], np.maximum(self._known - sums[..., 1], 0)
+        similarity = self._exponent @ np.concatenate([inputs, inputs * inputs], 1)
+        mapped = self._maps @ np.concatenate([inputs, np.exp(similarity, similarity)], 1)
+        values = mapped[:, 0].copy()
+        sums = self._sums @ np.square(mapped, mapped)
+        return values, sums[:, 0], np.maximum(self._known - sums[:, 1], 0)

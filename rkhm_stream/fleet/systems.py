@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any
@@ -15,9 +16,13 @@ from rkhm_stream.fleet.spread import key_digest
 from rkhm_stream.fleet.staleness import Activity, StalenessClock
 from rkhm_stream.formats.points import Point
 from rkhm_stream.formats.records import RecordDecoder, RegistryUnavailable, RejectedRecord
+from rkhm_stream.monitor.side_by_side import Lane, score_side_by_side
+from rkhm_stream.monitor.system import Begun, SystemMonitor
 from rkhm_stream.monitor.verdicts import Alert, Verdicts
 from rkhm_stream.readings import Readings
 from rkhm_stream.state.archive import Archive
+
+log = logging.getLogger(__name__)
 
 Refusal = tuple[Any, RejectedRecord]  # a record, and why it cannot be used
 
@@ -33,6 +38,15 @@ def join_points(decoder: RecordDecoder, points: Iterable[tuple[Point, Any]]) -> 
     return list(refusals.values())
 
 
+def score_together(tasks: Iterable[Systems]) -> None:
+    """Do the part of `score` that is cheaper for many systems at once. `score` must follow."""
+    lanes = [lane for systems in tasks for lane in systems.begin()]
+    try:
+        score_side_by_side(lanes)
+    except Exception:  # each monitor then scores on its own, and only a broken one fails
+        log.debug("Systems could not be scored side by side.", exc_info=True)
+
+
 class Systems:
     """Until `go_live` they publish and show nothing, as a former owner has done that."""
 
@@ -46,6 +60,7 @@ class Systems:
         self.decoder = RecordDecoder(shared.settings.input, self._admit)
         self._key: bytes | None = None  # of the record that is being decoded
         self._unscored: list[Readings] = []
+        self._begun: list[tuple[Readings, Begun, Standing]] = []
         self._unshown: dict[str, Verdicts] = {}
         if archive is not None:
             context = archive.context
@@ -107,12 +122,29 @@ class Systems:
         if self.live:
             self._outputs.dead_letter(record, rejection)
 
+    def begin(self) -> list[Lane]:
+        """Hand what was read to the monitors. Return what can be scored side by side."""
+        batches, self._unscored = self._unscored, []
+        lanes = []
+        for readings in batches:
+            system = readings.system
+            with self.monitors.guard(system, len(readings)):
+                if (standing := self._standing(system)) is not Standing.SPREAD:
+                    begun = self.monitors[system].begin(readings)
+                    self._begun.append((readings, begun, standing))
+                    lanes += [begun.lane] if begun.lane else []
+                elif self.live:
+                    self._outputs.count("spread_over_partitions", len(readings))
+        return lanes
+
     def score(self) -> None:
         """A step of its own, so that all tasks can claim their systems before any scores."""
-        for readings in self._unscored:
+        score_together([self])
+        waiting, self._begun = self._begun, []
+        for readings, begun, standing in waiting:
             with self.monitors.guard(readings.system, len(readings)):
-                self._score(readings)
-        self._unscored = []
+                monitor = self.monitors[readings.system]
+                self._publish(monitor, monitor.process(readings, begun), standing)
 
     def apply(self, event: Event) -> None:
         if event.kind == "close":
@@ -169,22 +201,13 @@ class Systems:
         activity.seen_at = self.clock.seconds
         activity.stale = activity.expired = False
 
-    def _score(self, readings: Readings) -> None:
-        shared, system = self._shared, readings.system
-        activity = self.activities[system]
-        standing = shared.claims.standing(self._task, system, activity)
-        if standing is Standing.SPREAD:
-            if self.live:
-                self._outputs.count("spread_over_partitions", len(readings))
-            return
-        monitor = self.monitors[system]
-        verdicts = monitor.process(readings)
+    def _publish(self, monitor: SystemMonitor, verdicts: Verdicts, standing: Standing) -> None:
         if not self.live:
-            self._unshown[system] = verdicts
+            self._unshown[monitor.system] = verdicts
             return
         self._outputs.verdicts(verdicts)
-        if standing is Standing.OWNER and not activity.expired:
-            shared.display.record(self._task, monitor, verdicts, self.backlog)
+        if standing is Standing.OWNER and not self.activities[monitor.system].expired:
+            self._shared.display.record(self._task, monitor, verdicts, self.backlog)
 
     def _accept(self, system: str) -> None:
         monitor = self.monitors.get(system)
@@ -209,6 +232,7 @@ class Systems:
             self._shared.display.alert(self._task, alert)
 
     def _deserves_showing(self, system: str) -> bool:
-        activity = self.activities[system]
-        standing = self._shared.claims.standing(self._task, system, activity)
-        return standing is Standing.OWNER and not activity.expired
+        return self._standing(system) is Standing.OWNER and not self.activities[system].expired
+
+    def _standing(self, system: str) -> Standing:
+        return self._shared.claims.standing(self._task, system, self.activities[system])

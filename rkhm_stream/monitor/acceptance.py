@@ -48,7 +48,9 @@ def follow(model: Model, chosen: Flags, recent: Rows, least: float = 0) -> None:
     offsets = inputs.values - inputs.usual
     offset = np.nanmedian(np.where(np.isnan(offsets).all(0), 0, offsets), 0)
     # A constant 0 has next to no spread, and the squares would overflow.
-    spread = np.maximum(inputs.spread, np.maximum(abs(offset), abs(seasonal.changes.latest)) / 1e4)
+    spread = np.maximum(
+        inputs.spread[0], np.maximum(abs(offset), abs(seasonal.changes.latest)) / 1e4
+    )
     precision: Any = np.linalg.inv(linear.fit.level) if linear else np.eye(len(offset))
     step = sparse_shift(offset / spread, precision, chosen, ORDINARY)
     if step @ precision @ step > least**2 or np.abs(step).max() > FAR:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rkhm_stream.monitor.columns import Indices, select
+from rkhm_stream.monitor.columns import Indices, select, shifted
 from rkhm_stream.monitor.evaluation import Evaluation
 from rkhm_stream.monitor.quantiles import Histograms
-from rkhm_stream.monitor.scoring import BREADTH, LASTING, PEAK, Limits, Views
+from rkhm_stream.monitor.scoring import Limits, Views
 from rkhm_stream.readings import Flags, Floats
 
 BINS = 96  # of a histogram of a variable's sizes; the system's have three times as many
@@ -46,46 +46,47 @@ class Calibration:
         youth += YOUTH_PER_VARIABLE * len(count) / np.maximum(count, STRETCH)
         # The greatest few may be faults, however few there are.
         peak = self.peaks.quantile(np.maximum(RARE - 2 / (count + 4), 0))
-        faults = REAL_FAULTS * STRETCH / (self.system.counts.sum(1)[1:] + 1)
-        middle, *recurring = self.system.quantile(
-            np.append(0.5, np.maximum(1 - MOST_ALERTS - faults, 0))
-        )
-        high = Histograms(self.system.counts[0]).quantile(0.9)
-        breadth = max(LEAST_BREADTH + 1 / len(count), middle + SPAN * (high - middle), recurring[0])
-        usual = self.lasting.quantile(LASTING_PERCENTILE)
+        faults = REAL_FAULTS * STRETCH / (self.system.counts[1:].sum(1) + 1)
+        shares = np.array([0.5, 0.9, *np.maximum(1 - MOST_ALERTS - faults, 0)])
+        quantiles = Histograms(self.system.counts[[0, 0, 1, 2, 3]]).quantile(shares)
+        middle, high, recurring, *restless = quantiles.tolist()
+        breadth = max(LEAST_BREADTH + 1 / len(count), middle + SPAN * (high - middle), recurring)
+        usual, rare = self.lasting.quantile(np.array([[[LASTING_PERCENTILE]], [[RARE]]]))
         unusual = np.maximum(views.lasting, LASTING_MARGIN * usual) * youth
-        lasting = np.maximum(unusual, RARE_MARGIN * self.lasting.quantile(RARE) * youth)
-        lasting = _within_reach(lasting, usual, views.ceiling)
-        system = np.append(
-            _within_reach(breadth * youth.min(), high, views.ceiling),
-            np.maximum(recurring[1:], 1) ** RESTLESS,
+        lasting = np.maximum(unusual, RARE_MARGIN * rare * youth)
+        raised = np.maximum(restless, 1) ** RESTLESS
+        lasting = _within_reach(lasting, usual, views.ceiling)[:, None] * raised[1]
+        return Limits(
+            breadth=_within_reach(breadth * youth.min(), high, views.ceiling).reshape(1, 1),
+            peak=(np.maximum(LEAST_PEAK, PEAK_MARGIN * peak) * youth * raised[0])[None],
+            lasting=lasting,
+            unusual=unusual[:, None],
+            max_added=MAX_ADDED * lasting,
+            raised=raised[None],
         )
-        peak = np.maximum(LEAST_PEAK, PEAK_MARGIN * peak) * youth
-        return Limits(peak, lasting, unusual, MAX_ADDED * system[LASTING] * lasting, system)
 
-    def learn(self, evaluation: Evaluation, limits: Limits, keep: float) -> None:
+    def learn(self, evaluation: Evaluation, keep: float) -> None:
         scores, read = evaluation.scores, ~np.isnan(evaluation.inputs.values)
+        holding, limits = scores.holding(), scores.limits
+        breadth, peak, lasting = scores.breadth[:, 0], scores.sudden.max(1), holding.max(1)
         # A long fault must not raise the limit that it is measured by.
-        under = (scores.sizes < limits.system) & read.any(1, keepdims=True)
-        calm, under[:, PEAK] = under[:, BREADTH], under.all(1)
-        starts = np.arange(0, len(calm), STRETCH)
-        sizes, weights = (
-            scores.sizes[:, [BREADTH, BREADTH, PEAK, LASTING]],
-            np.outer(calm, [1.0, 0, 0, 0]),
-        )
-        sizes[starts, 1:] = np.maximum.reduceat(scores.sizes, starts)
-        weights[starts, 1:] = under[starts] * np.minimum(len(calm) - starts, STRETCH)[:, None]
+        calm, steady = np.array([breadth < limits.breadth[0], lasting < 1]) & read.any(1)
+        sizes = np.array([breadth, breadth, *(limits.raised.T * [peak, lasting])]).T
+        starts, weights = np.arange(0, len(calm), STRETCH), np.outer(calm, [1.0, 0, 0, 0])
+        sizes[starts, 1:] = np.maximum.reduceat(sizes[:, 1:], starts)
+        began_well = np.array([calm, calm & steady & (peak < 1), steady]).T[starts]
+        weights[starts, 1:] = began_well * np.minimum(len(calm) - starts, STRETCH)[:, None]
         self.system.add(sizes, weights, keep)
         # Of a fault's peaks only the first counts. Averages change slowly, so a sample will do.
-        fresh = np.append(calm[0], calm[:-1])[:, None]
+        fresh = shifted(calm[:1], calm[:, None])
         self.peaks.add(np.sqrt(scores.errors), read & fresh, keep)
-        well = read & calm[:, None] & (scores.holding < CLEAR_FAULT)
-        self.lasting.add(scores.lasting[::4], well[::4, None], keep)
+        well = read & calm[:, None] & (holding < CLEAR_FAULT)
+        self.lasting.add(scores.lasting[:, ::4].swapaxes(0, 1), well[::4, None], keep)
 
     def forget_level(self, views: Views, moved: Flags) -> None:
         """How far a variable was from its old level must not raise its limit at the new one."""
         for place, view in enumerate(views.watched):
-            if views.kinds[view].name == "level":
+            if views.kinds[view].from_level:
                 self.lasting.counts[place, moved] = 0
 
     def select(self, columns: Indices) -> None:
@@ -93,6 +94,6 @@ class Calibration:
         self.lasting.counts = select(self.lasting.counts, columns, axis=1)
 
 
-def _within_reach(limit: Floats, usual: Floats, ceiling: float) -> Floats:
+def _within_reach(limit: Floats | float, usual: Floats | float, ceiling: float) -> Floats:
     """A bounded error alerts halfway from its usual sizes to its bound, at the latest."""
     return np.minimum(limit, np.maximum((usual + ceiling) / 2, usual))

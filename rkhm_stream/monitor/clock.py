@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from datetime import datetime
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from rkhm_stream.monitor.columns import Indices
 from rkhm_stream.readings import SECOND, Flags, Floats, Times
 
 MINUTE, HOUR, DAY, WEEK = 60, 3600, 86_400, 604_800
@@ -28,9 +30,16 @@ def local_seconds(times: Times, zone: str) -> Floats:
 
 def features(clock: Floats) -> Floats:
     """Return (n, FEATURES) for `local_seconds`."""
-    table: Floats = _week()[(clock % WEEK // MINUTE).astype(np.intp)]
+    table: Floats = _week().take(slots(clock, MINUTE, WEEK), 0)
     table[:, 0] = clock
     return table
+
+
+def slots(clock: Floats, length: int, cycle: int) -> Indices:
+    """Return the part of a cycle that each time falls in, such as its hour of the day."""
+    if len(clock) == 1:
+        return np.array([math.floor(clock.item()) % cycle // length])
+    return np.floor(clock).astype(np.intp) % cycle // length
 
 
 def is_weekend(clock: Floats) -> Flags:

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rkhm_stream.monitor.clock import DAY, HOUR
-from rkhm_stream.monitor.columns import Indices, clipped, nan_to_zero, select
+from rkhm_stream.monitor.clock import DAY, HOUR, slots
+from rkhm_stream.monitor.columns import Indices, clipped, nan_to_zero, select, stacked
 from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.evaluation import Evaluation
 from rkhm_stream.monitor.predictors.base import FAR
@@ -42,8 +42,14 @@ class Correction:
         return cls(np.zeros((2, views, 0)), np.zeros((views, 0)))
 
     def factors(self, clock: Floats) -> Floats:
-        """Return what to multiply the (n, views, m) deviations by."""
-        return self._table[_hour(clock)]
+        """Return what to multiply the (views, n, m) deviations by."""
+        return self._table.take(slots(clock, HOUR, DAY), 2).mT
+
+    @staticmethod
+    def factors_of_each(each: list[Correction], clock: Floats) -> Floats:
+        """Do so for systems side by side."""
+        hours = zip(each, slots(clock, HOUR, DAY).tolist(), strict=True)
+        return stacked(one._table[..., hour] for one, hour in hours)
 
     def learn(self, evaluation: Evaluation, values: Floats, keep: float, seconds: float) -> None:
         """Learn from a block, and its (n, m) values that are fit for that."""
@@ -53,12 +59,13 @@ class Correction:
         count, total, _ = self.hour_sums.sum(1)
         largest = np.where(total > 0, MAX_CHANGE * total / (count + 1e-9), np.inf)
         sizes = np.minimum(nan_to_zero(changes), largest)
-        hours = (_hour(evaluation.rows.clock[1:]) == np.arange(HOURS)[:, None]).astype(float)
+        hours = np.eye(HOURS).take(slots(evaluation.rows.clock[1:], HOUR, DAY), 1)
         self.hour_sums = keep * self.hour_sums + hours @ np.array([changes > 0, sizes, sizes**2])
-        residuals = (evaluation.residuals[-SAMPLE:] * evaluation.factors[-SAMPLE:]).clip(-FAR, FAR)
-        both = np.array([residuals[1:] + residuals[:-1], residuals[1:] - residuals[:-1]])
-        self.lag_sums = (1 - len(residuals) / LAG_MEMORY) * self.lag_sums + np.square(both).sum(1)
-        mean, hours_passed = evaluation.residuals.mean(0), seconds / HOUR
+        last = clipped(evaluation.residuals[:, -SAMPLE:] * evaluation.factors[:, -SAMPLE:], FAR)
+        both = last[:, 1:] + last[:, :-1], last[:, 1:] - last[:, :-1]
+        self.lag_sums *= 1 - last.shape[1] / LAG_MEMORY
+        self.lag_sums += [np.square(part).sum(1) for part in both]
+        mean, hours_passed = evaluation.residuals.mean(1), seconds / HOUR
         follows = np.array([[kind.creeps] for kind in evaluation.kinds.kinds]) & (abs(mean) < CALM)
         self.bias = self.bias + follows * clipped(mean * min(hours_passed, 1), CREEP * hours_passed)
         self.days = keep * self.days + seconds / DAY
@@ -74,16 +81,15 @@ class Correction:
         drop_derived(self)
 
     def select(self, columns: Indices) -> None:
-        self.lag_sums, self.hour_sums = (
-            select(self.lag_sums, columns),
-            select(self.hour_sums, columns),
-        )
+        self.lag_sums = select(self.lag_sums, columns)
+        self.hour_sums = select(self.hour_sums, columns)
         self.bias = select(self.bias, columns)
         self.days, self.tolerance = select(self.days, columns), select(self.tolerance, columns, 1)
         drop_derived(self)
 
     @cached_property
     def _table(self) -> Floats:
+        """The (views, m, hours) factors."""
         count, total, squares = self.hour_sums + 1e-150
         usual = np.sqrt((total * total / count).sum(0) / count.sum(0))
         ratio = np.log((total / count / usual).clip(1 / EXTREME, EXTREME))
@@ -96,9 +102,5 @@ class Correction:
         )
         variance = np.exp(2 * ratio * (1 - np.minimum(chance / (ratio**2 + 1e-9), 1) ** 2))
         noise = np.minimum(2.2 * self.lag_sums[1] / (self.lag_sums.sum(0) + 1e-9), 1)
-        table: Floats = np.sqrt(1 + (variance[:, None] - 1) * noise) * self.tolerance
-        return table
-
-
-def _hour(clock: Floats) -> Indices:
-    return (clock % DAY // HOUR).astype(np.intp)
+        table = np.sqrt(1 + (variance.T - 1) * noise[..., None]) * self.tolerance[:, None]
+        return np.ascontiguousarray(table)

@@ -11,11 +11,18 @@ import numpy as np
 from rkhm_stream.monitor.bands import Band
 from rkhm_stream.monitor.calibration import Calibration
 from rkhm_stream.monitor.clock import WEEK
-from rkhm_stream.monitor.columns import NEW, Indices, clipped, filled, nan_to_zero, selection
+from rkhm_stream.monitor.columns import (
+    NEW,
+    Indices,
+    clipped,
+    filled,
+    nan_to_zero,
+    selection,
+)
 from rkhm_stream.monitor.correction import Correction
 from rkhm_stream.monitor.derived import drop_derived
-from rkhm_stream.monitor.evaluation import Evaluation, FilterState
-from rkhm_stream.monitor.predictors.base import ABSURD, Inputs, Lesson, Predictor, View
+from rkhm_stream.monitor.evaluation import Evaluation, FilterState, Scaling, evaluate
+from rkhm_stream.monitor.predictors.base import ABSURD, Inputs, Lesson, Predictor
 from rkhm_stream.monitor.predictors.change_filter import ChangeFilter
 from rkhm_stream.monitor.predictors.laws import Laws
 from rkhm_stream.monitor.predictors.level import Level
@@ -26,7 +33,7 @@ from rkhm_stream.monitor.predictors.seasonal import Seasonal
 from rkhm_stream.monitor.predictors.stuck import Stuck
 from rkhm_stream.monitor.relations import LastingRelations
 from rkhm_stream.monitor.rows import Rows
-from rkhm_stream.monitor.scoring import Averages, Limits, Views, score
+from rkhm_stream.monitor.scoring import Averages, Limits, Views
 from rkhm_stream.monitor.screening import Screen, without_strays
 from rkhm_stream.readings import Floats
 
@@ -59,7 +66,7 @@ class Model:
     @classmethod
     def new(cls, kind: str) -> Model:
         predictors = [make() for make in PREDICTORS[kind]]
-        views = _views(predictors)
+        views = Views.of(predictors)
         averages = Averages(np.zeros(2), np.zeros(0), np.zeros((2, len(views.watched), 0)))
         return cls(predictors, averages, Calibration.new(views), Correction.new(len(views.kinds)))
 
@@ -87,27 +94,15 @@ class Model:
 
     def evaluate(self, rows: Rows, before: FilterState) -> Evaluation:
         """Predict and score at most a block of readings. This never changes the model."""
-        inputs, predictions, kinds = Inputs.of(rows), [], self._views
-        views: list[View | None] = []
-        for predictor, state in zip(self.predictors, before.predictors, strict=True):
-            predictions.append(prediction := predictor.predict(inputs, state))
-            views += prediction.views or [None] * len(predictor.views)
-            inputs = prediction.inputs
-        residuals = np.full((len(rows), len(views), len(self.variables)), np.nan)
-        for place, view in enumerate(views):
-            if view is not None:
-                residuals[:, place] = view.residual
-        factors = self.correction.factors(rows.clock)
-        residuals = nan_to_zero(clipped(residuals, self._largest) / factors - self.correction.bias)
-        for prediction in predictions:
-            if prediction.muted is not None:
-                residuals *= ~prediction.muted[:, None]
-        scores = score(residuals, kinds, self._limits, before.averages)
-        return Evaluation(rows, before, predictions, kinds, views, factors, residuals, scores)
+        predicts = [predictor.predict for predictor in self.predictors]
+        scaling = Scaling(
+            self.largest, self.correction.factors(rows.clock), self.correction.bias[:, None]
+        )
+        return evaluate(predicts, self.views, scaling, self.limits, rows, before)
 
     def learn(self, evaluation: Evaluation, seconds: float) -> None:
         """Learn from a whole block, which spans so many seconds."""
-        inputs, rows = evaluation.inputs, evaluation.rows
+        rows = evaluation.rows
         read = 1 - np.isnan(rows.values).all(1).mean()  # nothing fades while nothing is read
         keep = float(np.exp(-read * min(len(rows) / MEMORY, seconds / MEMORY_SECONDS)))
         values = self.screen.fit_values(
@@ -116,10 +111,10 @@ class Model:
         self.age += seconds
         lesson = Lesson(values, keep, self.age, np.random.default_rng(abs(int(rows.times[-1]))))
         fading = min(keep, (1 - seconds / (self.age + seconds)) ** YOUTH_FADES)
-        self.calibration.learn(evaluation, self._limits, fading)
+        self.calibration.learn(evaluation, fading)
         self.band.learn(evaluation, values)
         self.correction.learn(evaluation, values, keep, seconds)
-        given = inputs._replace(values=rows.values)
+        given = evaluation.predictions[0].inputs  # the first learns from what it gives the others
         for predictor, prediction in zip(self.predictors, evaluation.predictions, strict=True):
             predictor.learn(given, prediction, lesson)
             given = prediction.inputs
@@ -158,17 +153,15 @@ class Model:
         return columns
 
     @cached_property
-    def _views(self) -> Views:
-        return _views(self.predictors)
+    def views(self) -> Views:
+        return Views.of(self.predictors)
 
     @cached_property
-    def _largest(self) -> Floats:
-        return np.where(self.seasonal.rhythm.fit.varies, np.inf, FIRST_MOVE)
+    def largest(self) -> Floats | None:
+        """The (1, m) greatest residuals, if any variable is a constant."""
+        varies = self.seasonal.rhythm.fit.varies
+        return None if varies.all() else np.where(varies, np.inf, FIRST_MOVE)[None]
 
     @cached_property
-    def _limits(self) -> Limits:
-        return self.calibration.limits(self._views)
-
-
-def _views(predictors: list[Predictor]) -> Views:
-    return Views.of([kind for predictor in predictors for kind in predictor.views])
+    def limits(self) -> Limits:
+        return self.calibration.limits(self.views)

@@ -7,11 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rkhm_stream.monitor.columns import Indices, moving_average, row_max, select, shifted
-from rkhm_stream.monitor.predictors.base import ViewKind
+from rkhm_stream.monitor.columns import (
+    Indices,
+    final,
+    greatest,
+    moving_average,
+    row_max,
+    select,
+    shifted,
+)
+from rkhm_stream.monitor.predictors.base import Predictor, ViewKind
 from rkhm_stream.readings import Floats
 
-BREADTH, PEAK, LASTING = range(3)  # the order of a reading's three sizes
 MAX_ERROR = 30.0**2  # one variable's error counts up to this, so that an absurd value soon passes
 HALF_WEIGHT_ERROR = 200.0  # a variable with this recent error counts half, so new faults rank first
 BURST, BURST_SHARE = 3.0**2, 0.25  # of the loudest variable's error beyond this, so much counts
@@ -29,31 +36,33 @@ class Views(NamedTuple):
     """The kinds of a model's views, as arrays."""
 
     kinds: Sequence[ViewKind]
+    counts: Sequence[int]  # of each predictor
     weights: Floats
+    roots: Floats  # (views, 1) of the weights
     watched: Indices  # those in which a variable can alert by itself
     lasting: Floats  # (watched, 1) the least averages at which it does
     ceiling: float
 
     @classmethod
-    def of(cls, kinds: Sequence[ViewKind]) -> Views:
-        lasting = np.array([kind.lasting for kind in kinds])
-        watched, weights = (
-            np.flatnonzero(lasting < np.inf),
-            np.array([kind.weight for kind in kinds]),
-        )
-        return cls(
-            kinds, weights, watched, lasting[watched, None], max(kind.ceiling for kind in kinds)
-        )
+    def of(cls, predictors: Sequence[Predictor]) -> Views:
+        kinds = [kind for predictor in predictors for kind in predictor.views]
+        counts = [len(predictor.views) for predictor in predictors]
+        weights = np.array([kind.weight for kind in kinds])
+        lasting = np.array([[kind.lasting] for kind in kinds])
+        watched, ceiling = np.flatnonzero(lasting < np.inf), max(kind.ceiling for kind in kinds)
+        roots = np.sqrt(weights)[:, None]
+        return cls(kinds, counts, weights, roots, watched, lasting[watched], ceiling)
 
 
 class Limits(NamedTuple):
-    """The sizes that score 1."""
+    """The sizes that score 1. The arrays are (watched, 1, m), unless they say otherwise."""
 
-    peak: Floats  # (m,)
-    lasting: Floats  # (watched, m)
-    unusual: Floats  # (watched, m) a lesser one, from which a variable is NOTICED
-    max_added: Floats  # (watched, m) the most that one reading adds to a lasting residual
-    system: Floats  # (3,) the breadth, and the multiples of those two that a restless system needs
+    breadth: Floats  # (1, 1)
+    peak: Floats  # (1, m)
+    lasting: Floats
+    unusual: Floats  # a lesser one, from which a variable is NOTICED
+    max_added: Floats  # the most that one reading adds to a lasting residual
+    raised: Floats  # (1, 2) a restless system's `peak` and `lasting` are raised by these
 
 
 class Averages(NamedTuple):
@@ -72,69 +81,81 @@ class Scores(NamedTuple):
 
     errors: Floats  # the diagonal of the matrix-valued error
     recent: Floats  # its average
-    lasting: Floats  # (n, watched, m) average residuals
+    breadth: Floats  # (n, 1)
+    slow_breadth: Floats  # (n, 1) while this is above the limit, noise could alert again
     sudden: Floats  # the root of the error over its limit
-    holding: Floats  # the greatest lasting residual over its limit
-    slow_breadth: Floats  # (n, 1) the slow breadth over its limit: above 1, noise could alert again
-    sizes: Floats  # (n, 3), to be compared with `Limits.system`
+    lasting: Floats  # (watched, n, m) average residuals
+    lead: Floats  # (watched, n, m) the share of them that counts
     by_variable: Floats  # the most blamed variable has the reading's score
     averages: Averages
+    limits: Limits
+
+    def holding(self) -> Floats:
+        """Return each variable's greatest lasting residual over its limit."""
+        return _worst_view(self.lasting * self.lead, self.limits.lasting)
 
 
 def score(residuals: Floats, views: Views, limits: Limits, before: Averages) -> Scores:
-    """Score (n, views, m) residuals R, whose error is R* R with the views weighted.
+    """Score (views, n, m) residuals R, whose error is R* R with the views weighted.
 
     Three sizes are each set against a limit: the breadth of the error over all variables, one
     variable's peak, and one variable's lasting residual. Any of them scores 1 at its limit.
     """
-    errors = views.weights @ (residuals * residuals)
-    recent = moving_average(
-        before.errors, errors * (MAX_ERROR / np.maximum(row_max(errors), MAX_ERROR)), RATE
-    )
-    size = _breadth(errors, shifted(before.errors, recent))
-    slow = moving_average(before.breadth[0], size, RATE)
-    fast = moving_average(before.breadth[1], size, FAST_RATE)
+    _, n, m = residuals.shape
+    errors = views.weights.dot(np.square(residuals).mT.reshape(-1, m * n)).reshape(m, n).T
+    capped = scaled = errors
+    if greatest(errors) > MAX_ERROR:
+        capped = np.minimum(errors, MAX_ERROR)
+        scaled = errors * (MAX_ERROR / np.maximum(row_max(errors), MAX_ERROR))
+    recent = moving_average(before.errors, scaled, RATE)
+    size = _breadth(capped, shifted(before.errors, recent))
+    slow = moving_average(before.breadth[0, ..., None], size, RATE)
+    fast = moving_average(before.breadth[1, ..., None], size, FAST_RATE)
     breadth = np.minimum(slow, RELEASE * fast)
-    together = np.square(breadth / limits.system[BREADTH])
-    shares = (recent / (row_max(recent) + 1e-300)) ** BLAME_POWER
+    together = np.square(breadth / limits.breadth)
 
-    sizes = np.minimum(np.abs(residuals.take(views.watched, 1)), limits.max_added)
+    sizes = np.minimum(np.abs(residuals.mT.take(views.watched, 0).mT), limits.max_added)
     lasting = moving_average(before.lasting[0], sizes, LASTING_RATE)
     latest = moving_average(before.lasting[1], sizes, LATEST_RATE)
-    lead = (lasting / (row_max(lasting) + 1e-300)) ** LEAD
-    off = np.maximum.reduce(lasting * lead / limits.lasting, 1)
+    lead = _shares(lasting, LEAD)
     still = np.minimum(lasting, RELEASE * latest) * lead
-    peak = np.sqrt(errors) / limits.peak
-    sudden, holding = peak / limits.system[PEAK], off / limits.system[LASTING]
+    sudden = np.sqrt(errors) / limits.peak
     alone = _alone(
-        np.maximum(sudden, np.maximum.reduce(still / limits.lasting, 1) / limits.system[LASTING]),
-        np.maximum.reduce(still / limits.unusual, 1),
+        np.maximum(sudden, _worst_view(still, limits.lasting)), _worst_view(still, limits.unusual)
     )
     leads = alone >= np.minimum(np.maximum(row_max(alone), together), 1)
+    by_variable = np.maximum(together * _shares(recent, BLAME_POWER), alone * leads)
+    if np.count_nonzero(errors) < errors.size:
+        by_variable *= errors > 0  # or it is missing
     averages = Averages(
-        np.concatenate([slow[-1], fast[-1]]), recent[-1], np.array([lasting[-1], latest[-1]])
+        final(before.breadth[..., None], np.array([slow, fast]))[..., 0],
+        final(before.errors, recent),
+        np.array([final(before.lasting[0], lasting), final(before.lasting[1], latest)]),
     )
     return Scores(
-        errors,
-        recent,
-        lasting,
-        sudden,
-        holding,
-        slow_breadth=slow / limits.system[BREADTH],
-        sizes=np.concatenate([breadth, row_max(peak), row_max(off)], 1),
-        by_variable=np.maximum(together * shares, alone * leads) * (errors > 0),  # or it is missing
-        averages=averages,
+        errors, recent, breadth, slow, sudden, lasting, lead, by_variable, averages, limits
     )
 
 
 def _breadth(errors: Floats, recent: Floats) -> Floats:
     """Return the (n, 1) root mean error. Incidents involve several variables, and bursts one."""
-    damped = np.minimum(errors, MAX_ERROR) / (1 + recent / HALF_WEIGHT_ERROR)
+    damped = errors / (1 + recent / HALF_WEIGHT_ERROR)
     total, m = np.add.reduce(damped, 1, keepdims=True), damped.shape[1]
-    if m > 1:
+    if m > 1 and greatest(damped) > BURST:
         total -= (1 - BURST_SHARE) * np.maximum(row_max(damped) - BURST, 0)
     breadth: Floats = np.sqrt(total / m)
     return breadth
+
+
+def _shares(sizes: Floats, power: float) -> Floats:
+    """Return a power of each size's share of the greatest in its row."""
+    shares: Floats = (sizes / np.maximum.reduce(sizes, -1, keepdims=True, initial=1e-300)) ** power
+    return shares
+
+
+def _worst_view(sizes: Floats, limits: Floats) -> Floats:
+    worst: Floats = np.maximum.reduce(sizes / limits)
+    return worst
 
 
 def _alone(size: Floats, off: Floats) -> Floats:
@@ -143,6 +164,10 @@ def _alone(size: Floats, off: Floats) -> Floats:
     Under its limit a size is mostly noise, so its score fades fast. One that is `off` by its own
     standard is NOTICED, even in a system too restless for that to alert.
     """
-    size = np.maximum(size, np.minimum(off, NOTICED**0.25 + off / 1000))
-    score: Floats = np.minimum(size, 1) ** 4 + ALONE * np.log(np.maximum(size, 1))
+    if greatest(off) > NOTICED**0.25:
+        off = np.minimum(off, NOTICED**0.25 + off / 1000)
+    size = np.maximum(size, off)
+    score: Floats = np.square(np.square(np.minimum(size, 1)))
+    if greatest(size) > 1:
+        score += ALONE * np.log(np.maximum(size, 1))
     return score

@@ -37,10 +37,10 @@ class Screen:
     ) -> Floats:
         """Return a block's values, with NaN for faults, and for outliers the first time."""
         inputs, varies = evaluation.inputs, rhythm.fit.varies
-        level = nan_to_zero(inputs.level()) / tolerance
+        level = nan_to_zero(inputs.level) / tolerance
         offsets = nan_to_zero(np.abs(inputs.values - inputs.usual))
         unfit = self._outliers(np.abs(level), offsets, varies, rhythm.weight, keep)
-        faults = self._faults(level, evaluation.scores.holding)
+        faults = self._faults(level, evaluation.scores.holding())
         self.withheld = keep * self.withheld + faults.sum(0)
         known = rhythm.weight - UNSURE * len(varies)
         most = np.maximum(MOST_WITHHELD * known, np.minimum(known / 3, OUTAGE))

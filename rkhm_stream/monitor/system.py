@@ -2,20 +2,34 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from rkhm_stream.monitor import findings
 from rkhm_stream.monitor.alerts.evidence import Evidence
-from rkhm_stream.monitor.columns import Indices, row_max, selection
+from rkhm_stream.monitor.columns import greatest, selection
 from rkhm_stream.monitor.evaluation import Evaluation, FilterState
+from rkhm_stream.monitor.intake.steps import Admitted
+from rkhm_stream.monitor.judgement import judge
 from rkhm_stream.monitor.model import Model
 from rkhm_stream.monitor.refresh import Refresh
 from rkhm_stream.monitor.rows import Rows
+from rkhm_stream.monitor.side_by_side import Lane
 from rkhm_stream.monitor.state import State
-from rkhm_stream.monitor.table import VerdictTable
+from rkhm_stream.monitor.table import Judged, Part, gathered
 from rkhm_stream.monitor.verdicts import Alert, ErrorMatrix, Law, Relations, Verdicts
 from rkhm_stream.readings import SECOND, Readings
 from rkhm_stream.settings import Settings
 
 MOST_PARTS = 16  # of a block kept apart; single readings would take more memory than their values
+
+
+class Begun(NamedTuple):
+    """Readings that have been taken in, and wait to be scored."""
+
+    admitted: Admitted
+    end: int  # their place in the batch
+    ends_block: bool
+    lane: Lane | None
 
 
 class SystemMonitor:
@@ -39,28 +53,34 @@ class SystemMonitor:
         if evaluation := self._pending_block(None):
             self._filter = evaluation.after.copy()
 
-    def process(self, readings: Readings) -> Verdicts:
-        state, table, start = self._state, VerdictTable(readings, self.variables), 0
-        while start < len(readings):
-            room = self._refresh_at() - self.count
-            part = slice(start, start := min(start + room, len(readings)))
-            accepted, values, rows = state.intake.admit(readings, part, self.settings)
-            if not len(rows):
-                continue
-            table.enter(accepted, self.variables, values)
+    def process(self, readings: Readings, begun: Begun | None = None) -> Verdicts:
+        """`begun` is what `begin` returned for these readings, if it was called."""
+        parts: list[Part] = []
+        alerts: list[Alert] = []
+        begun = begun or self.begin(readings)
+        while True:
+            parts.append((begun.admitted, self._conclude(begun, alerts)))
+            if begun.end == len(readings):
+                return gathered(readings, parts, alerts)
+            begun = self.begin(readings, begun.end)
+
+    def begin(self, readings: Readings, start: int = 0) -> Begun:
+        """Take in the readings up to the next refresh. Only `process` may follow.
+
+        In between, the `lane` of a single reading can be scored with those of other systems.
+        """
+        state, room = self._state, self._refresh_at() - self.count
+        end = min(start + room, len(readings))
+        admitted = state.intake.admit(readings, slice(start, end), self.settings)
+        rows, lane = admitted.rows, None
+        if len(rows):
             state.pending.append(rows)
-            if len(state.pending) > MOST_PARTS:
-                state.pending = [Rows.joined(state.pending)]
-            evaluation = None
-            if state.model.variables:
-                evaluation = self._evaluate(rows, self._filter)
-                self._filter = evaluation.after if len(rows) == 1 else evaluation.after.copy()
-                if state.warm:
-                    self._judge(evaluation, accepted, table)
-            if len(rows) == room:
-                table.alerts += self._refresh().end_block(self._pending_block(evaluation))
-                self._follow_model()
-        return table.verdicts()
+        if len(state.pending) > MOST_PARTS:
+            state.pending = [Rows.joined(state.pending)]
+        if len(rows) == 1 and self.ready and not state.anomalies.open:
+            sensitivity = self.settings.alerts.sensitivity
+            lane = Lane(state.model, self._modelled(rows), self._filter, sensitivity)
+        return Begun(admitted, end, len(rows) == room, lane)
 
     def accept(self) -> list[Alert]:
         """Take the present as normal, and return the alerts that this resolves."""
@@ -157,31 +177,42 @@ class SystemMonitor:
             )
         return self._laws
 
-    def _evaluate(self, rows: Rows, before: FilterState) -> Evaluation:
-        if rows.values.shape[1] != len(self._columns):  # newcomers are still warming up
-            rows = rows.with_values(rows.values[:, self._columns])
-        return self._state.model.evaluate(rows, before)
+    def _conclude(self, begun: Begun, alerts: list[Alert]) -> Judged | None:
+        """Score, and refresh if that is due. Add to `alerts` those that fire or resolve."""
+        state, model, rows = self._state, self._state.model, begun.admitted.rows
+        evaluation = judged = None
+        if begun.lane and begun.lane.scored:
+            judgement, root, self._filter = begun.lane.scored
+            judged = Judged(model.variables, judgement, state.anomalies.stay_calm(1))
+            state.last_error = model.variables, root
+        elif len(rows) and model.variables:
+            evaluation = model.evaluate(self._modelled(rows), self._filter)
+            self._filter = evaluation.after if len(rows) == 1 else evaluation.after.copy()
+            if state.warm:
+                judged = self._judge(evaluation, alerts)
+        if begun.ends_block:
+            alerts += self._refresh().end_block(self._pending_block(evaluation))
+            self._follow_model()
+        return judged
 
-    def _judge(
-        self, evaluation: Evaluation, accepted: slice | Indices, table: VerdictTable
-    ) -> None:
-        state, model, scores = self._state, self._state.model, evaluation.scores
-        by_variable = self.settings.alerts.sensitivity * scores.by_variable
-        score, bands = row_max(by_variable)[:, 0], model.band.around(evaluation)
-        evidence = Evidence(
-            self.system, model, evaluation, bands, score, by_variable, self._counters
-        )
-        under_alert, alerts = state.anomalies.follow(evidence)
-        unread = 0 * evaluation.rows.values
-        table.judge(
-            accepted,
-            model.variables,
-            score,
-            under_alert,
-            (*bands, scores.errors + unread, by_variable + unread),
-        )
-        table.alerts += alerts
+    def _judge(self, evaluation: Evaluation, alerts: list[Alert]) -> Judged:
+        state, model = self._state, self._state.model
+        sensitivity = self.settings.alerts.sensitivity
+        judgement = judge(evaluation, sensitivity, model.band.width, model.band.floor[None])
+        if state.anomalies.open or greatest(judgement.score) > 1:
+            evidence = Evidence(self.system, model, evaluation, judgement, self._counters)
+            under_alert, changes = state.anomalies.follow(evidence)
+            alerts += changes
+        else:
+            under_alert = state.anomalies.stay_calm(len(judgement.score))
         state.last_error = model.variables, evaluation.error_root(-1)
+        return Judged(model.variables, judgement, under_alert)
+
+    def _modelled(self, rows: Rows) -> Rows:
+        """Leave out the newcomers, which are still warming up."""
+        if rows.values.shape[1] == len(self._columns):
+            return rows
+        return rows.with_values(rows.values[:, self._columns])
 
     def _pending_block(self, last_part: Evaluation | None) -> Evaluation | None:
         """Return the readings since the last refresh as evaluated in one piece."""
@@ -190,7 +221,7 @@ class SystemMonitor:
             return None
         if last_part is not None and len(last_part.rows) == sum(map(len, state.pending)):
             return last_part
-        return self._evaluate(Rows.joined(state.pending), state.model.state)
+        return state.model.evaluate(self._modelled(Rows.joined(state.pending)), state.model.state)
 
     def _refresh_at(self) -> int:
         planned, frozen_at = self._state.refresh_at, self._freeze_after or 0

@@ -2,59 +2,58 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rkhm_stream.monitor.columns import Indices, selection
+from rkhm_stream.monitor.intake.steps import Admitted
+from rkhm_stream.monitor.judgement import Judgement
 from rkhm_stream.monitor.verdicts import Alert, Status, Verdicts
-from rkhm_stream.readings import Flags, Floats, Readings
+from rkhm_stream.readings import Flags, Readings
+
+WARMING, OK, SKIPPED = np.array([[Status.WARMING], [Status.OK], [Status.SKIPPED]], np.uint8)
 
 
-class VerdictTable:
-    """Has a column for each variable that the system had at any time in the batch."""
+class Judged(NamedTuple):
+    variables: tuple[str, ...]  # the model's
+    judgement: Judgement
+    alert: Flags
 
-    def __init__(self, readings: Readings, variables: tuple[str, ...]) -> None:
-        n = len(readings)
-        self.alerts: list[Alert] = []
-        self._readings, self._variables = readings, variables
-        self._status = np.full(n, int(Status.SKIPPED), np.uint8)
-        self._score = np.full(n, np.nan)
-        self._table = np.full((6, n, len(variables)), np.nan)
 
-    def enter(self, rows: slice | Indices, variables: tuple[str, ...], values: Floats) -> None:
-        """Note accepted readings, which count as warming until they are judged."""
-        self._status[rows] = int(Status.WARMING)
-        self._write(0, rows, variables, values)
+Part = tuple[Admitted, Judged | None]  # readings between two refreshes, judged once warm
 
-    def judge(
-        self,
-        rows: slice | Indices,
-        variables: tuple[str, ...],
-        score: Floats,
-        alert: Flags,
-        columns: tuple[Floats, ...],
-    ) -> None:
-        """`columns` are those of `Verdicts` from `expected` to `variable_score`."""
-        self._status[rows] = alert + int(Status.OK)
-        self._score[rows] = score
-        for layer, values in enumerate(columns, 1):
-            self._write(layer, rows, variables, values)
 
-    def verdicts(self) -> Verdicts:
-        readings, alert = self._readings, self._status == int(Status.ALERT)
-        value, expected, low, high, error, blame = self._table
+def gathered(readings: Readings, parts: list[Part], alerts: list[Alert]) -> Verdicts:
+    """Return verdicts with a column for each variable that the system had in any part."""
+    system, times, n, (first, judged) = readings.system, readings.times, len(readings), parts[0]
+    variables = first.variables
+    if judged and len(first.values) == n and variables == judged.variables:
+        score, expected, low, high, error, blame = judged.judgement
         return Verdicts(
-            readings.system, self._variables, readings.times, self._status, self._score, alert,
-            value, expected, low, high, error, blame, tuple(self.alerts),
+            system, variables, times, OK + judged.alert, score, judged.alert,
+            first.values.copy(), expected, low, high, error, blame, tuple(alerts),
         )  # fmt: skip
+    for own in dict.fromkeys(admitted.variables for admitted, _ in parts):
+        variables = tuple(dict.fromkeys(variables + own))
+    status, score, alert = SKIPPED.repeat(n), np.full(n, np.nan), np.zeros(n, bool)
+    table = np.full((6, len(variables), n), np.nan).mT
 
-    def _write(
-        self, layer: int, rows: slice | Indices, variables: tuple[str, ...], values: Floats
-    ) -> None:
-        if variables == self._variables:
-            self._table[layer, rows] = values
-            return
-        self._variables = tuple(dict.fromkeys(self._variables + variables))
-        if added := len(self._variables) - self._table.shape[2]:
-            self._table = np.pad(self._table, ((0, 0), (0, 0), (0, added)), constant_values=np.nan)
-        columns = selection(self._variables, variables)
-        self._table[layer][rows if isinstance(rows, slice) else rows[:, None], columns] = values
+    def cells(rows: slice | Indices, own: tuple[str, ...]) -> tuple[slice | Indices, ...]:
+        if own == variables:
+            return (rows,)
+        return rows if isinstance(rows, slice) else rows[:, None], selection(variables, own)
+
+    for admitted, judged in parts:
+        rows = admitted.accepted
+        status[rows], table[0][cells(rows, admitted.variables)] = WARMING, admitted.values
+        if judged:
+            status[rows], alert[rows] = OK + judged.alert, judged.alert
+            score[rows], where = judged.judgement.score, cells(rows, judged.variables)
+            for layer, column in zip(table[1:], judged.judgement[1:], strict=True):
+                layer[where] = column
+    value, expected, low, high, error, blame = table
+    return Verdicts(
+        system, variables, times, status, score, alert,
+        value, expected, low, high, error, blame, tuple(alerts),
+    )  # fmt: skip

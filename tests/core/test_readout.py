@@ -19,7 +19,7 @@ def fitted(law, directions=56, width=2):
 
 
 def applied(readouts, points):
-    inputs = np.column_stack([np.ones(len(points)), points])
+    inputs = np.vstack([np.ones(len(points)), points.T])
     return ReadOuts(readouts)(np.array([inputs] * len(readouts)))
 
 

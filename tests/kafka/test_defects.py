@@ -61,11 +61,11 @@ def test_no_call_of_a_monitor_ends_the_service_or_spoils_the_checkpoint(site, cu
 
 
 def test_a_monitor_that_a_failure_left_unreadable_is_not_saved(site, monkeypatch):
-    def spoiling(monitor, readings):
+    def spoiling(monitor, readings, begun):
         if monitor.system == "spoiled":
             monitor.snapshot = dict
             raise FloatingPointError
-        return process(monitor, readings)
+        return process(monitor, readings, begun)
 
     process = SystemMonitor.process
     monkeypatch.setattr(SystemMonitor, "process", spoiling)

@@ -27,9 +27,9 @@ def test_a_backlog_is_taken_in_large_but_bounded_batches(site, monkeypatch):
     monkeypatch.setattr(fetcher, "BATCH_RECORDS", 300)
     process, sizes = SystemMonitor.process, []
 
-    def measuring(monitor, readings):
+    def measuring(monitor, readings, begun):
         sizes.append(len(readings))
-        return process(monitor, readings)
+        return process(monitor, readings, begun)
 
     monkeypatch.setattr(SystemMonitor, "process", measuring)
     site.send(READINGS)

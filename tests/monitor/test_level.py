@@ -10,7 +10,7 @@ def jumps(levels):
     level, counting = Level(), np.arange(len(levels))
     level.select(np.array([-1]))
     rows = Rows(counting, counting * 1.0, counting, np.array(levels, float)[:, None])
-    inputs = Inputs.of(rows)._replace(usual=0 * rows.values, spread=np.ones(1))
+    inputs = Inputs.of(rows)._replace(usual=0 * rows.values, spread=np.ones((1, 1)))
     return np.abs(level.predict(inputs, level.state).views[1].residual[:, 0])
 
 

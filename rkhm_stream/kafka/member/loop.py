@@ -11,6 +11,7 @@ from contextlib import suppress
 from rkhm_stream.fleet.display import Display
 from rkhm_stream.fleet.seeds import Seeds
 from rkhm_stream.fleet.shared import Shared
+from rkhm_stream.fleet.systems import score_together
 from rkhm_stream.kafka.checkpoints.claims import Claims
 from rkhm_stream.kafka.clients.errors import Unavailable, Unreachable
 from rkhm_stream.kafka.clients.fetcher import Fetcher
@@ -29,6 +30,7 @@ from rkhm_stream.settings import Settings
 log = logging.getLogger(__name__)
 
 PAUSE_SECONDS = 0.05
+SHORTEST_TURN_SECONDS = 0.07  # records gather meanwhile, as many cost little more than one
 STOP_SECONDS = 20  # outlasts a change of leader, and fits in the time that a stop is given
 
 
@@ -66,9 +68,11 @@ class Member:
             if outage or not self._group.settled:
                 stop.wait(PAUSE_SECONDS)
             else:
-                busy = self._turn(stop)
+                started, busy = time.monotonic(), self._turn(stop)
             self._report(outage)
             self._fleet.heartbeat(idle=not busy)
+            if busy:
+                stop.wait(started + SHORTEST_TURN_SECONDS - time.monotonic())
         self._health.set_not_ready("stopping")
         if not outage and not self._assignment.in_handover:
             self._save_all()
@@ -96,6 +100,7 @@ class Member:
         self._reader.read(batch.shares)
         if self._merging.review():
             return
+        score_together(task.systems for task in batch.tasks)
         for task in batch.tasks:
             task.finish()
             if isinstance(task, MergedTask):

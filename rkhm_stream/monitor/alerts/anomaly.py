@@ -54,20 +54,20 @@ class Anomalies:
         """Those that take part in an open incident."""
         return [name for incident in self.open for name in incident.variables]
 
+    def stay_calm(self, readings: int) -> Flags:
+        """Do as `follow` does, when no incident is open and no score is above 1."""
+        self.high, self.last_calm = [], self.last_calm + readings
+        return np.zeros(readings, bool)
+
     def follow(self, evidence: Evidence) -> tuple[Flags, list[Alert]]:
         """Return which readings are under an alert, and the alerts that fire or resolve."""
-        under_alert = np.zeros(len(evidence.score), bool)
-        if not self.open and evidence.score.max() <= 1:
-            self.high, self.last_calm = [], self.last_calm + len(under_alert)
-            return under_alert, []
-        high = evidence.by_variable > 1
+        scores, high = evidence.judgement.score.tolist(), evidence.by_variable > 1
+        under_alert = np.zeros(len(scores), bool)
         rising = high & ~shifted(evidence.among(self.high), high)
         self.high = evidence.names(high[-1])
         alerts: list[Alert] = []
         worst_rows: dict[str, tuple[int, list[str]]] = {}  # describing is costly, so it waits
-        for row, (score, rises) in enumerate(
-            zip(evidence.score.tolist(), rising.any(1).tolist(), strict=True)
-        ):
+        for row, (score, rises) in enumerate(zip(scores, rising.any(1).tolist(), strict=True)):
             self.last_calm += 1
             if rises or (score > 1 and not self.open):
                 alerts += self._admit(evidence, row, rising[row])

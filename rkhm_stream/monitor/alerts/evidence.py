@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from rkhm_stream import phrases
-from rkhm_stream.monitor.bands import Bands
-from rkhm_stream.monitor.columns import among
+from rkhm_stream.monitor.columns import among, nan_to_zero
 from rkhm_stream.monitor.evaluation import Evaluation, FilterState
+from rkhm_stream.monitor.judgement import Judgement
 from rkhm_stream.monitor.model import Model
 from rkhm_stream.monitor.predictors.base import FAR
 from rkhm_stream.monitor.predictors.laws import Laws
@@ -33,9 +34,7 @@ class Evidence:
     system: str
     model: Model
     evaluation: Evaluation
-    bands: Bands
-    score: Floats
-    by_variable: Floats
+    judgement: Judgement
     counters: Flags
     _maxima: dict[tuple[str, ...], list[list[float]]] = field(default_factory=dict)
 
@@ -46,6 +45,10 @@ class Evidence:
     @property
     def variables(self) -> tuple[str, ...]:
         return self.model.variables
+
+    @cached_property
+    def by_variable(self) -> Floats:
+        return nan_to_zero(self.judgement.variable_score)
 
     def among(self, names: Iterable[str]) -> Flags:
         return among(self.variables, names)
@@ -61,10 +64,9 @@ class Evidence:
         if (key := tuple(variables)) not in self._maxima:
             own = self.among(key)
             scores = self.evaluation.scores
-            holding = np.maximum(scores.holding, STILL_OFF * scores.sudden)
-            holding = np.maximum(
-                holding, CALM_SCORE * scores.slow_breadth * (scores.recent > FAR**2)
-            )
+            wide = scores.slow_breadth / scores.limits.breadth * (scores.recent > FAR**2)
+            holding = np.maximum(scores.holding(), STILL_OFF * scores.sudden)
+            holding = np.maximum(holding, CALM_SCORE * wide)
             read = ~np.isnan(self.evaluation.rows.values)
             table = np.array([self.by_variable, scores.errors.round(DIGITS), holding, read])
             self._maxima[key] = table.max(2, where=own, initial=0).T.tolist()
@@ -126,7 +128,8 @@ class Evidence:
         )  # fmt: skip
 
     def _culprit(self, row: int, column: int) -> Culprit:
-        tables = self.by_variable, self.evaluation.rows.values, *self.bands
+        told = self.judgement
+        tables = self.by_variable, self.evaluation.rows.values, told.expected, told.low, told.high
         score, value, expected, low, high = (float(table[row, column]) for table in tables)
         return Culprit(
             self.variables[column], score, value, expected, low, high, bool(self.counters[column])

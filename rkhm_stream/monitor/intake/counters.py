@@ -56,7 +56,7 @@ class Counters:
         growth, seconds, before, self.last[:, self.rated] = _growth(
             times, totals, self.last[:, self.rated]
         )
-        if (fell := growth < 0).any():
+        if np.count_nonzero(fell := growth < 0):
             soon = np.maximum(RESTART * before, 2 * self.fastest[self.rated] * seconds)
             falls = np.flatnonzero(self.rated)[(fell & ((totals > soon) | (totals < 0))).any(0)]
             self.kinds[falls[self.kinds[falls] == Kind.GUESSED]] = Kind.GAUGE
@@ -98,11 +98,11 @@ def _kind(name: str, options: VariableSettings, readings: Readings) -> Kind:
 
 def _growth(times: Times, totals: Floats, last: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Return (n, k) growth, the seconds that it took and the total before; and the new `last`."""
-    now = np.stack([(times / SECOND)[:, None] + 0 * totals, totals], 1)
-    known = forward_filled(last.ravel(), now.reshape(len(now), -1)).reshape(now.shape)
-    before = shifted(last, known)
-    seconds, growth = (now - before).swapaxes(0, 1)
-    return growth, np.where(seconds > 0, seconds, np.nan), before[:, 1], known[-1]
+    now = np.concatenate([(times / SECOND)[:, None] + 0 * totals, totals], 1)
+    known = forward_filled(last.ravel(), now)
+    before, k = shifted(last.ravel(), known), totals.shape[1]
+    seconds, growth = now[:, :k] - before[:, :k], totals - before[:, k:]
+    return growth, np.where(seconds > 0, seconds, np.nan), before[:, k:], known[-1].reshape(2, k)
 
 
 def _behaviour(values: Floats) -> Indices:

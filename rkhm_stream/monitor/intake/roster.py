@@ -34,7 +34,7 @@ class Roster:
         that the roster is the same however the readings are batched.
         """
         finite = np.isfinite(values)
-        if not finite.all():
+        if np.count_nonzero(finite) < finite.size:
             values = np.where(finite, values, np.nan)
         if variables == self.names:
             return values

@@ -50,10 +50,10 @@ class Timeline:
         row = 0
         while row < len(times):
             unbroken = self.count - self.last_gap
-            if regular := self._admit_regular(times[row:]):
+            if regular := len(times) > 1 and self._admit_regular(times[row:]):
                 since_gap[row : row + regular] = np.arange(unbroken, unbroken + regular)
             else:
-                accepted, gap = self._admit_one(int(times[row]))
+                accepted, gap = self._admit_one(times.item(row))
                 since_gap[row] = 0 if gap else unbroken if accepted else SKIPPED
                 self.last_gap = self.count - 1 if gap else self.last_gap
             row += regular or 1

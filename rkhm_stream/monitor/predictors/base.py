@@ -8,15 +8,16 @@ NaN marks what is left out, and `a + 0 * b` copies the NaN of b into a.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from math import inf
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
 from rkhm_stream.monitor import clock
-from rkhm_stream.monitor.columns import Indices, clipped
+from rkhm_stream.monitor.columns import Indices, by_column
+from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.readings import Flags, Floats
 
@@ -32,18 +33,20 @@ class Inputs(NamedTuple):
     values: Floats  # less `shift`, and NaN where a predictor has masked a value
     shift: Floats | float  # by lasting changes that have been accepted
     usual: Floats  # for the time of day
-    spread: Floats  # (m,) deviations from that
+    spread: Floats  # (1, m) deviations from that
+    level: Floats  # how many of those each value is from the usual
+    unbroken: int  # the fewest readings that any of them has between it and a gap
 
     @classmethod
     def of(cls, rows: Rows) -> Inputs:
-        return cls(rows, clock.features(rows.clock), rows.values, 0.0, rows.values, rows.values)
-
-    def level(self) -> Floats:
-        """Return how many deviations each value is from the usual."""
-        return clipped((self.values - self.usual) / self.spread, ABSURD)
+        """Until the seasonal predictor has seen them, the values stand in for the usual ones."""
+        values, since_gap = by_column(rows.values), rows.since_gap
+        unbroken = since_gap.item(since_gap.argmin())
+        return cls(rows, clock.features(rows.clock), values, 0.0, values, values, values, unbroken)
 
     def without(self, masked: Flags) -> Inputs:
-        return self._replace(values=np.where(masked, np.nan, self.values))
+        values = by_column(np.where(masked, np.nan, self.values))
+        return self._replace(values=values, level=self.level + 0 * values)
 
 
 class ViewKind(NamedTuple):
@@ -54,6 +57,7 @@ class ViewKind(NamedTuple):
     lasting: float = inf  # the least average residual at which one variable alerts by itself
     shown: Literal["always", "if off", "never"] = "never"  # as the expected value
     creeps: bool = False  # whether a slow drift in it is followed, and left to the relation alerts
+    from_level: bool = False  # whether it is the distance from the usual level, which may move
     ceiling: float = inf  # the residual of a value unlike any seen, if that is clipped
 
 
@@ -71,6 +75,7 @@ class Prediction(NamedTuple):
     views: tuple[View, ...] = ()  # one for each of the predictor's `views`, or none for now
     muted: Flags | None = None  # (n, m) values that no view's residual counts for
     root: Callable[[int], Floats] | None = None  # R of a row's error R* R, if not its residuals
+    alone: Flags | bool = False  # side by side, the (n,) rows that it has left to `predict`
 
 
 class Lesson(NamedTuple):
@@ -95,6 +100,14 @@ class Predictor(ABC):
     def predict(self, inputs: Inputs, state: Floats) -> Prediction:
         """Predict at most a block of readings, which follow those that left `state`."""
 
+    @classmethod
+    def predict_each(cls, each: Sequence[Self], inputs: Inputs, state: Floats) -> Prediction:
+        """Do as `predict` does, for one reading of each of n systems, with (k, n, m) states.
+
+        This only saves time, so it may leave any rows to `predict`: by default, all.
+        """
+        return Prediction(inputs, state, alone=True)
+
     def learn(self, inputs: Inputs, prediction: Prediction, lesson: Lesson) -> None:  # noqa: B027
         """Learn from a whole block, which it has predicted from these inputs."""
 
@@ -105,3 +118,4 @@ class Predictor(ABC):
         """Keep what is known of these columns, in this order, and make room for the NEW."""
         known = self.state.reshape(len(self.blank), self.state.shape[1])
         self.state = np.hstack([known, np.array(self.blank)[:, None]])[:, columns]
+        drop_derived(self)

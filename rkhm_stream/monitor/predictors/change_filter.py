@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -50,7 +52,7 @@ class ChangeFilter(Predictor):
     def predict(self, inputs: Inputs, state: Floats) -> Prediction:
         if not len(columns := self.columns):
             return Prediction(inputs, state)
-        offsets, spread = (inputs.values - inputs.usual)[:, columns], inputs.spread[columns]
+        offsets, spread = (inputs.values - inputs.usual)[:, columns], inputs.spread[0, columns]
         reference, variance, in_a_row = state[:, columns]
         variance = np.where(np.isnan(variance), spread**2, variance)
         # A creep that the reference follows still matters once it has left the usual range.
@@ -70,6 +72,10 @@ class ChangeFilter(Predictor):
         state = state.copy()
         state[:, columns] = reference, variance, in_a_row
         return Prediction(inputs.without(masked), state, muted=muted)
+
+    @classmethod
+    def predict_each(cls, each: Sequence[Self], inputs: Inputs, state: Floats) -> Prediction:
+        return Prediction(inputs, state, alone=np.array([len(one.columns) > 0 for one in each]))
 
     def _matter(self, change: Floats) -> Flags:
         return (change >= self.rise) | (-change >= self.fall)

@@ -33,8 +33,8 @@ class Changes:
     def shift(self, values: Floats, usual: Floats) -> Floats:
         """Return what to take off the (n, m) values. A repair or a rollback is then no anomaly."""
         if not self.is_large:
-            return self.offset
-        return self.offset - self._rolled_back(values, usual)[:, None] * self.latest
+            return self.offset[None]
+        return self.offset - np.outer(self.latest, self._rolled_back(values, usual)).T
 
     def movable(self, now: float) -> Flags:
         return now - self.undone > COMES_AND_GOES

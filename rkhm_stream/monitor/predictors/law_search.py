@@ -124,7 +124,7 @@ def _fit(z: Floats, width: int, cut: int, rival: float) -> tuple[ReadOut, float]
     """Choose the kernel's width on the rows before `cut`, by the error on those after it."""
     if cut < FEWEST or len(z) - cut < FEWEST / 8:
         return None
-    trials, inputs = [], np.hstack([np.ones((len(z), 1)), z[:, 1:]])[None]
+    trials, inputs = [], np.vstack([np.ones(len(z)), z.T[1:]])[None]
     for gamma in (2 / width**1.5, 0.5 / width**2):  # for kinks and modes; for products
         basis = Basis(Gaussian(gamma), 1, FIRST_RANK)
         missed = z[:, 0] - ReadOuts([_read_out(basis, z[:cut], width)])(inputs)[0][0]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -35,14 +36,15 @@ ERROR_MEMORY = 1024  # readings
 
 
 class Stack(NamedTuple):
-    """The laws side by side. The arrays are (laws, 1, inputs + 1), as in `FittedLaw`."""
+    """The laws side by side. The first arrays are (laws, inputs + 1, 1), as in `FittedLaw`."""
 
     readouts: ReadOuts
-    columns: Indices
-    delays: Indices
+    places: Indices  # for the first reading, in the state and the readings taken as one flat array
     centre: Floats
     scale: Floats
-    first: int  # so many come first, and the rest are second laws of the same targets
+    delay: Indices  # (laws, 1) the longest
+    targets: Indices
+    second_targets: Indices  # of the laws after those, each a second law of its target
 
 
 @dataclass
@@ -64,30 +66,19 @@ class Laws(Predictor):
         recent = np.concatenate([state, inputs.values])
         if not self.laws:
             return Prediction(inputs, recent[-LONGEST_DELAY:])
-        readouts, columns, delays, centre, scale, first = self._stack
-        targets = columns[:, 0, 0]
-        z = (
-            recent[np.arange(LONGEST_DELAY, len(recent))[:, None] - delays, columns] - centre
-        ) / scale
-        seen = clipped(z[..., 0], ABSURD)
-        z[..., 0] = 1
-        implied, leverage, outside = readouts(clipped(z, REACH))
-        if inputs.rows.since_gap.min() < self.delays:
-            implied[inputs.rows.since_gap < delays.max(2)] = np.nan
-        # Where the drivers are unusual together, the fault is theirs and the law says little.
-        error = np.array([[law.error**2] for law in self.laws])
-        deviation = np.sqrt(error * (1 + leverage**2) + UNKNOWN**2 * outside) + 0 * implied
-        unit = scale[..., 0]
-        parts = np.array(
-            [(seen - implied) / deviation, centre[..., 0] + unit * implied, unit * deviation]
-        )
-        table = np.full((3, *inputs.values.shape[::-1]), np.nan)
-        table[:, targets[:first]] = parts[:, :first]
-        if first < len(targets):  # a variable that keeps either of its two laws is well
-            known = table[:, targets[first:]]
-            closer = (np.abs(parts[0, first:]) < np.abs(known[0])) | np.isnan(known[0])
-            table[:, targets[first:]] = np.where(closer, parts[:, first:], known)
-        return Prediction(inputs, recent[-LONGEST_DELAY:], (View(*table.swapaxes(1, 2)),))
+        table = self._table(recent, inputs.rows.since_gap, inputs.unbroken)
+        view = View(table[0].T, table[1].T, table[2].T)
+        return Prediction(inputs, recent[-LONGEST_DELAY:], (view,))
+
+    @classmethod
+    def predict_each(cls, each: Sequence[Self], inputs: Inputs, state: Floats) -> Prediction:
+        recent = np.concatenate([state, inputs.values[None]])
+        table, since_gap = np.full((3, *inputs.values.shape), np.nan), inputs.rows.since_gap
+        for row, one in enumerate(each):
+            if one.laws:
+                own = one._table(recent[:, row], since_gap[row : row + 1], inputs.unbroken)
+                table[:, row] = own[..., 0]
+        return Prediction(inputs, recent[1:], (View(*table),))
 
     def learn(self, inputs: Inputs, prediction: Prediction, lesson: Lesson) -> None:
         for view in prediction.views:
@@ -116,10 +107,33 @@ class Laws(Predictor):
         ]
         for law in self.laws:
             law.columns = np.array([places.index(column) for column in law.columns])
-        drop_derived(self)
 
     def drivers(self, column: int) -> list[int]:
         return next((law.drivers for law in self.laws if law.target == column), [])
+
+    def _table(self, recent: Floats, since_gap: Indices, unbroken: int) -> Floats:
+        """Return the view of n readings as (3, m, n). `recent` is the state, and then those."""
+        readouts, places, centre, scale, delay, targets, second_targets = self._stack
+        n, m = len(since_gap), recent.shape[1]
+        z = (recent.take(places if n == 1 else places + m * np.arange(n)) - centre) / scale
+        seen, drivers = clipped(z[:, 0], ABSURD), clipped(z, REACH)
+        drivers[:, 0] = 1
+        implied, leverage, outside = readouts(drivers)
+        if unbroken < self.delays:
+            implied[since_gap < delay] = np.nan
+        # Where the drivers are unusual together, the fault is theirs and the law says little.
+        variance = np.array([[law.error**2] for law in self.laws]) * (1 + leverage * leverage)
+        deviation, unit = np.sqrt(variance + UNKNOWN**2 * outside) + 0 * implied, scale[:, 0]
+        parts = np.array(
+            [(seen - implied) / deviation, centre[:, 0] + unit * implied, unit * deviation]
+        )
+        table, first = np.full((3, m, n), np.nan), len(targets)
+        table[:, targets] = parts[:, :first]
+        if len(second_targets):  # a variable that keeps either of its two laws is well
+            known = table[:, second_targets]
+            closer = (np.abs(parts[0, first:]) < np.abs(known[0])) | np.isnan(known[0])
+            table[:, second_targets] = np.where(closer, parts[:, first:], known)
+        return table
 
     def _search(self) -> None:
         self.laws = search(self.sample, self.delays)
@@ -149,10 +163,11 @@ class Laws(Predictor):
     def _stack(self) -> Stack:
         parts = [(law.columns, law.delays, law.centre, law.scale) for law in self.laws]
         columns, delays, centre, scale = (
-            np.array(part)[:, None] for part in zip(*parts, strict=True)
+            np.array(part)[..., None] for part in zip(*parts, strict=True)
         )
-        readouts, first = (
-            ReadOuts([law.readout for law in self.laws]),
-            len({law.target for law in self.laws}),
+        places = (LONGEST_DELAY - delays) * self.state.shape[1] + columns
+        targets, first = columns[:, 0, 0], len({law.target for law in self.laws})
+        readouts = ReadOuts([law.readout for law in self.laws])
+        return Stack(
+            readouts, places, centre, scale, delays.max(1), targets[:first], targets[first:]
         )
-        return Stack(readouts, columns, delays, centre, scale, first)

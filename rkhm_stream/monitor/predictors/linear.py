@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from rkhm.linear import impute, regress
-from rkhm_stream.monitor.columns import NEW, Indices, clipped, shifted
+from rkhm_stream.monitor.columns import NEW, Indices, by_column, clipped, greatest, product, shifted
 from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.predictors.base import (
+    ABSURD,
     FAR,
     Inputs,
     Lesson,
@@ -20,22 +22,28 @@ from rkhm_stream.monitor.predictors.base import (
     View,
     ViewKind,
 )
-from rkhm_stream.monitor.predictors.rhythm import PEER_RIDGE, Rhythm
+from rkhm_stream.monitor.predictors.rhythm import PEER_RIDGE, Rhythm, usual_of_each
 from rkhm_stream.readings import Flags, Floats
 
 # Shares of a variance. The whitening has more, as there all variables' errors add up.
 STEP_RIDGE, WHITE_RIDGE = 1e-4, 5e-3
 STRAIGHT = 2.5  # deviations
+NEAR = 2 * FAR  # a value beyond this says no more of the others
+
+
+class Maps(NamedTuple):
+    """They act on [the last reading, this one], in deviations from their usual levels."""
+
+    residuals: Floats  # (2m, 4m) the three views, and what the peers imply in STRAIGHTs
+    step_unit: Floats  # (1, m) from a residual to the variable's own unit
+    peers_unit: Floats
 
 
 class Fit(NamedTuple):
-    """Acts on [the last reading, this one], in deviations from their usual levels."""
-
-    precision: Floats  # (2m, 2m)
+    maps: Maps
+    precision: Floats  # (2m, 2m) of the two readings
     level: Floats  # (m, m) covariance of this reading alone
-    residuals: Floats  # (2m, views m)
     dragged: Floats  # (m, m) the part of the step residual that comes from other variables
-    units: Floats  # (views, m) from a residual to the variable's own unit
 
 
 @dataclass
@@ -53,28 +61,34 @@ class Linear(Predictor):
     rhythm: Rhythm = field(default_factory=Rhythm)
 
     def predict(self, inputs: Inputs, state: Floats) -> Prediction:
-        fit, rhythm, values, (n, m) = self.fit, self.rhythm.fit, inputs.values, inputs.values.shape
+        fit, rhythm, m = self.fit, self.rhythm.fit, state.shape[1]
         usual = rhythm.usual(inputs.clock)
-        z = rhythm.standardised(_pairs(values, inputs, state), usual)
-        near = clipped(z, 2 * FAR)
-        if holes := np.isnan(z.sum()):
-            near = impute(near, fit.precision)
-            z = np.where(np.isnan(z), near, z)
-        residuals = (z @ fit.residuals).reshape(n, -1, m)
+        z = (_pairs(inputs.values, inputs, state) - usual) / rhythm.spread
+        if greatest(np.abs(z)) <= NEAR:  # which no hole is
+            views = _views(fit.maps, z, inputs.values)
+            return Prediction(inputs, inputs.values[-1:], views)
+        z, near = clipped(z, ABSURD), impute(clipped(z, NEAR), fit.precision)
+        z = np.where(np.isnan(z), near, z)
         # One variable that is far off must not drag the others' predictions along.
-        residuals[:, 0] += (z - near)[:, :m] @ fit.dragged
-        expected = (usual + z * rhythm.spread)[:, None, m:] - residuals * fit.units
-        # Far from their usual levels, variables keep to a straight line less well.
-        implied = (expected[:, 2] - usual[:, m:]) / rhythm.spread[m:]
-        residuals[:, 2] /= np.maximum(np.square(implied / STRAIGHT), 1)
-        if holes:
-            residuals += 0 * values[:, None]
-        views = map(View, residuals.swapaxes(0, 1), expected.swapaxes(0, 1), fit.units)
-        return Prediction(inputs, values[-1:], tuple(views))
+        dragged = product((z - near)[:, :m], fit.dragged)
+        views = _views(fit.maps, z, by_column(usual + z * rhythm.spread)[:, m:], dragged)
+        for view in views:
+            view.residual[np.isnan(inputs.values)] = np.nan
+        return Prediction(inputs, inputs.values[-1:], views)
+
+    @classmethod
+    def predict_each(cls, each: Sequence[Self], inputs: Inputs, state: Floats) -> Prediction:
+        usual, spread = usual_of_each([one.rhythm for one in each], inputs.clock)
+        z = (_pairs(inputs.values, inputs, state) - usual) / spread
+        near = np.abs(z).max(1) <= NEAR
+        matrices, *units = zip(*(one.fit.maps for one in each), strict=True)
+        maps = Maps(np.array(matrices), *map(np.concatenate, units))
+        views = _views(maps, np.where(near[:, None], z, 0), inputs.values)
+        return Prediction(inputs, inputs.values[None], views, alone=~near)
 
     def learn(self, inputs: Inputs, prediction: Prediction, lesson: Lesson) -> None:
         # The reading before the block has not been screened.
-        gone = np.abs(self.state - inputs.usual[0]) > 2 * FAR * inputs.spread
+        gone = np.abs(self.state - inputs.usual[0]) > NEAR * inputs.spread
         before = np.where(gone, np.nan, self.state)
         self.rhythm.learn(inputs.clock, _pairs(lesson.values, inputs, before), lesson)
         drop_derived(self)
@@ -88,15 +102,15 @@ class Linear(Predictor):
         now = np.where(columns == NEW, NEW, columns + self.state.shape[1])
         super().select(columns)
         self.rhythm.select(np.append(columns, now))
-        drop_derived(self)
 
     @cached_property
     def fit(self) -> Fit:
         rhythm, m = self.rhythm.fit, self.state.shape[1]
-        weight, now, one = self.rhythm.weight[m:], slice(m, None), np.eye(m)
+        weight, now, both = self.rhythm.weight[m:], slice(m, None), np.eye(2 * m)
+        one = both[now, now]
         # With few readings for its m regressors, a fit needs more ridge and errs by more.
         crowding = rhythm.varies[now].sum() / weight.max()
-        joint = rhythm.correlation + crowding**2 * np.eye(2 * m)
+        joint = rhythm.correlation + crowding**2 * both
         transition, left = regress(joint, m, STEP_RIDGE)
         step = np.sqrt((np.maximum(left.diagonal(), 0) + STEP_RIDGE) * (1 + 2 * crowding))
         # A slow variable has yet to show its range: few of its readings were independent, and
@@ -106,26 +120,40 @@ class Linear(Predictor):
         ridge = WHITE_RIDGE * rhythm.varies[now] / rhythm.share[now]
         variances, axes = np.linalg.eigh(level + np.diag(ridge))
         white = axes / np.sqrt(np.maximum(variances, WHITE_RIDGE) * (1 + crowding)) @ axes.T
-        precision = np.linalg.inv(joint + PEER_RIDGE * np.eye(2 * m))
+        precision = np.linalg.inv(joint + PEER_RIDGE * both)
         peers = np.sqrt(precision.diagonal()[now] * (1 + 4 * crowding))
+        peers_unit = peers / precision.diagonal()[now]
 
-        residuals = np.zeros((2 * m, 3, m))
+        residuals = np.zeros((2 * m, 4, m))
         residuals[:m, 0], residuals[m:, 0] = -transition / step, one / step
         residuals[m:, 1], residuals[:, 2] = white, precision[:, now] / peers
-        units = np.array([step, np.nan * step, peers / precision.diagonal()[now]])
+        residuals[:, 3] = (both[:, now] - residuals[:, 2] * peers_unit) / STRAIGHT
+        spread = rhythm.spread[:, now]
+        maps = Maps(residuals.reshape(2 * m, -1), step * spread, peers_unit * spread)
         dragged = transition * (1 - one) / step
-        return Fit(
-            precision,
-            joint[now, now] + PEER_RIDGE * one,
-            residuals.reshape(2 * m, -1),
-            dragged,
-            units * rhythm.spread[now],
-        )
+        return Fit(maps, precision, joint[now, now] + PEER_RIDGE * one, dragged)
+
+
+def _views(
+    maps: Maps, z: Floats, values: Floats, dragged: Floats | None = None
+) -> tuple[View, ...]:
+    """Return those of (n, m) values, which are `z` with their predecessors. Neither has holes."""
+    residuals = product(z, maps.residuals).T.reshape(-1, *values.shape[::-1]).mT
+    step, white, peers, implied = residuals[0], residuals[1], residuals[2], residuals[3]
+    if dragged is not None:
+        step += dragged
+    # Far from their usual levels, variables keep to a straight line less well.
+    eased = peers / np.maximum(implied * implied, 1)
+    return (
+        View(step, values - step * maps.step_unit, maps.step_unit),
+        View(white),
+        View(eased, values - peers * maps.peers_unit, maps.peers_unit),
+    )
 
 
 def _pairs(values: Floats, inputs: Inputs, state: Floats) -> Floats:
     """Return (n, 2m): each reading after the one before, which a gap makes unknown."""
     pairs = np.concatenate([shifted(state[0], values), values], 1)
-    if np.count_nonzero(inputs.rows.since_gap) < len(pairs):
-        pairs[inputs.rows.since_gap == 0, : state.shape[1]] = np.nan
+    if not inputs.unbroken:
+        pairs[inputs.rows.since_gap == 0, : values.shape[1]] = np.nan
     return pairs

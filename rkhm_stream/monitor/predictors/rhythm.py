@@ -10,7 +10,7 @@ import numpy as np
 
 from rkhm.linear import Moments, impute, regress
 from rkhm_stream.monitor import clock
-from rkhm_stream.monitor.columns import NEW, Indices, clipped, select, select_moments
+from rkhm_stream.monitor.columns import NEW, Indices, clipped, product, select, select_moments
 from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.predictors.base import ABSURD, FAR, Lesson
 from rkhm_stream.readings import Flags, Floats
@@ -24,14 +24,14 @@ SELDOM, COARSE = 1 / 4**2, 0.01
 
 class RhythmFit(NamedTuple):
     slopes: Floats  # (clock features, p)
-    intercept: Floats
-    spread: Floats  # (p,) deviations from that, never 0
-    varies: Flags  # whether it is no constant
+    intercept: Floats  # (1, p)
+    spread: Floats  # (1, p) deviations from that, never 0
+    varies: Flags  # (p,) whether it is no constant
     correlation: Floats  # (p, p) of what the clock leaves
     share: Floats  # of each variance that the clock leaves
 
     def usual(self, features: Floats) -> Floats:
-        return features @ self.slopes + self.intercept
+        return product(features, self.slopes) + self.intercept
 
     def standardised(self, values: Floats, usual: Floats) -> Floats:
         return clipped((values - usual) / self.spread, ABSURD)
@@ -90,7 +90,7 @@ class Rhythm:
         usual = fit.usual(features)
         if (incomplete := holes.any(1)).mean() <= 0.5:
             return np.where(holes, usual, table), np.where(incomplete, 0.0, 1.0)
-        precision: Any = np.linalg.inv(fit.correlation + PEER_RIDGE * np.eye(len(fit.spread)))
+        precision: Any = np.linalg.inv(fit.correlation + PEER_RIDGE * np.eye(len(fit.varies)))
         drawn = impute(
             clipped(fit.standardised(table, usual), 2 * FAR),
             precision,
@@ -114,4 +114,10 @@ class Rhythm:
         left *= scale / spread * (scale / spread)[:, None]
         np.fill_diagonal(left, 1)
         intercept = mean - self.moments.mean[: clock.FEATURES] @ slopes
-        return RhythmFit(slopes, intercept, spread, scale > 0, left, share)
+        return RhythmFit(slopes, intercept[None], spread[None], scale > 0, left, share)
+
+
+def usual_of_each(each: list[Rhythm], features: Floats) -> tuple[Floats, Floats]:
+    """Return the usual values and the spreads of systems side by side."""
+    slopes, intercepts, spreads, *_ = zip(*(one.fit for one in each), strict=True)
+    return product(features, np.array(slopes)) + np.concatenate(intercepts), np.concatenate(spreads)

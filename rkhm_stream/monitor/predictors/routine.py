@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import statistics
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from rkhm_stream.monitor.clock import DAY
-from rkhm_stream.monitor.columns import NEW, Indices, nan_to_zero, select, shifted
-from rkhm_stream.monitor.derived import drop_derived
+from rkhm_stream.monitor.columns import NEW, Indices, nan_to_zero, select, shifted, stacked
+from rkhm_stream.monitor.derived import derived, drop_derived
 from rkhm_stream.monitor.predictors import events
 from rkhm_stream.monitor.predictors.base import (
     FAR,
@@ -51,20 +54,20 @@ class Routine(Predictor):
     jobs: list[Job] = field(default_factory=list)
 
     def predict(self, inputs: Inputs, state: Floats) -> Prediction:
-        values, now, least = inputs.values, inputs.rows.clock, self._least_jump(inputs)
+        values, now, least = inputs.values, inputs.rows.clock, self._least_jump(inputs.spread)
         change = values - shifted(state[0], values)
         sharp, state = np.abs(change) > least, np.array([values[-1], state[1]])
         due = self._timetable.due(now) if self.jobs else None
         if due is None and not np.count_nonzero(sharp):
             return Prediction(inputs, state)
-        level, missed = inputs.level(), np.zeros_like(values)
+        level, missed = inputs.level, np.zeros_like(values)
         masked = self._switches(values, change, sharp & (np.abs(level) <= FAR))
         if due is not None:
             running, missed, state[1] = self._timetable.check(
                 due, now, values - inputs.usual, change, state[1]
             )
             masked |= running
-        if not (masked.any() or missed.any()):
+        if not (np.count_nonzero(masked) or np.count_nonzero(missed)):
             return Prediction(inputs, state)
         squares = np.where(
             masked, np.fmax(np.abs(level), SHARP * np.abs(change) / least).clip(0, 1e6) ** 2, 0
@@ -74,8 +77,16 @@ class Routine(Predictor):
         view = View(residual, np.where(missed, inputs.usual + missed, np.nan), inputs.spread)
         return Prediction(inputs.without(masked), state, (view,))
 
+    @classmethod
+    def predict_each(cls, each: Sequence[Self], inputs: Inputs, state: Floats) -> Prediction:
+        values, times = inputs.values, zip(each, inputs.rows.clock[:, None], strict=True)
+        least = _least_jump(stacked(one.change for one in each), inputs.spread)
+        due = [bool(one.jobs) and one._timetable.due(now) is not None for one, now in times]
+        eventful = (np.abs(values - state[0]) > least).any(1) | due
+        return Prediction(inputs, np.array([values, state[1]]), alone=eventful)
+
     def learn(self, inputs: Inputs, prediction: Prediction, lesson: Lesson) -> None:
-        values, now, least = inputs.values, inputs.rows.clock, self._least_jump(inputs)
+        values, now, least = inputs.values, inputs.rows.clock, self._least_jump(inputs.spread)
         change = nan_to_zero(values - shifted(self.state[0], values))
         change[inputs.rows.since_gap == 0] = 0
         size, offsets = np.abs(change), values - inputs.usual
@@ -85,7 +96,7 @@ class Routine(Predictor):
             ended, self.under_way = events.excursions(now, offsets, far, self.under_way)
             found += ended
         often = Counter((column, event.is_jump) for column, event in found)
-        step = float(np.median(np.diff(now))) if found and len(now) > 1 else 0.0
+        step = statistics.median(np.diff(now).tolist()) if found and len(now) > 1 else 0.0
         for column, event in found:
             if often[column, event.is_jump] <= FREQUENT:
                 self._note(column, event, step)
@@ -108,10 +119,10 @@ class Routine(Predictor):
         self.jobs = [job for job in self.jobs if job.column in places]
         for job in self.jobs:
             job.column = places.index(job.column)
-        drop_derived(self)
 
-    def _least_jump(self, inputs: Inputs) -> Floats:
-        return SHARP * np.maximum(self.change, inputs.spread / 100)
+    @derived
+    def _least_jump(self, spread: Floats) -> Floats:
+        return _least_jump(self.change, spread)
 
     def _switches(self, values: Floats, change: Floats, sharp: Flags) -> Flags:
         """Keep the `sharp` changes that lead from one level often dwelt at to another."""
@@ -148,3 +159,7 @@ class Routine(Predictor):
         for row, known in zip(table, self.events, strict=True):
             row[: len(known)] = [event.landing for event in known]
         return table
+
+
+def _least_jump(usual_change: Floats, spread: Floats) -> Floats:
+    return SHARP * np.maximum(usual_change, spread / 100)

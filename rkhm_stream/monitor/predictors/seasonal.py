@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
-from rkhm_stream.monitor.columns import Indices
-from rkhm_stream.monitor.predictors.base import Inputs, Lesson, Prediction, Predictor
+import numpy as np
+
+from rkhm_stream.monitor.columns import Indices, clipped
+from rkhm_stream.monitor.predictors.base import ABSURD, Inputs, Lesson, Prediction, Predictor
 from rkhm_stream.monitor.predictors.changes import Changes
-from rkhm_stream.monitor.predictors.rhythm import Rhythm
+from rkhm_stream.monitor.predictors.rhythm import Rhythm, usual_of_each
 from rkhm_stream.readings import Flags, Floats
 
 
@@ -19,12 +23,17 @@ class Seasonal(Predictor):
     changes: Changes = field(default_factory=Changes)
 
     def predict(self, inputs: Inputs, state: Floats) -> Prediction:
-        rows, fit = inputs.rows, self.rhythm.fit
+        fit = self.rhythm.fit
         usual = fit.usual(inputs.clock)
-        shift = self.changes.shift(rows.values, usual)
-        return Prediction(
-            Inputs(rows, inputs.clock, rows.values - shift, shift, usual, fit.spread), state
-        )
+        shift = self.changes.shift(inputs.values, usual)
+        return Prediction(_measured(inputs, shift, usual, fit.spread), state)
+
+    @classmethod
+    def predict_each(cls, each: Sequence[Self], inputs: Inputs, state: Floats) -> Prediction:
+        usual, spread = usual_of_each([one.rhythm for one in each], inputs.clock)
+        rows = zip(each, inputs.values[:, None], usual[:, None], strict=True)
+        shift = np.concatenate([one.changes.shift(values, own) for one, values, own in rows])
+        return Prediction(_measured(inputs, shift, usual, spread), state)
 
     def learn(self, inputs: Inputs, prediction: Prediction, lesson: Lesson) -> None:
         self.rhythm.learn(inputs.clock, lesson.values, lesson)
@@ -47,3 +56,9 @@ class Seasonal(Predictor):
             scale[own],
             correlation[own, own],
         )
+
+
+def _measured(inputs: Inputs, shift: Floats, usual: Floats, spread: Floats) -> Inputs:
+    values = inputs.values - shift
+    level = clipped((values - usual) / spread, ABSURD)
+    return Inputs(inputs.rows, inputs.clock, values, shift, usual, spread, level, inputs.unbroken)

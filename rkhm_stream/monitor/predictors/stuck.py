@@ -2,11 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from rkhm_stream.monitor.columns import Indices, forward_filled, select, shifted
+from rkhm_stream.monitor.columns import (
+    Indices,
+    by_column,
+    final,
+    forward_filled,
+    greatest,
+    one_step,
+    select,
+    shifted,
+)
+from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.predictors.base import (
     Inputs,
     Lesson,
@@ -34,44 +47,60 @@ class Stuck(Predictor):
     net_moves: Floats = field(default_factory=lambda: np.zeros(0))  # moves, less repeats
 
     def predict(self, inputs: Inputs, state: Floats) -> Prediction:
-        values = inputs.rows.values
-        last, runs = _runs(values, state)
-        state = np.array([last, runs[-1]])
-        if runs.max() < SHORTEST / 2:
-            return Prediction(inputs, state)
-        # A variable at its floor or its ceiling is idle or saturated, and not stuck.
-        may_stick = (self.extremes[0] < values) & (values < self.extremes[1]) & (self.net_moves > 0)
-        length = runs * may_stick / (SHORTEST + MARGIN * self.longest[1])
-        return Prediction(
-            inputs, state, (View(SIZE * (2 * length - 1).clip(0, 1) + 0 * inputs.values),)
-        )
+        return _predict(self._too_long, inputs, state)
+
+    @classmethod
+    def predict_each(cls, each: Sequence[Self], inputs: Inputs, state: Floats) -> Prediction:
+        return _predict(np.concatenate([one._too_long for one in each], 1), inputs, state)
 
     def learn(self, inputs: Inputs, prediction: Prediction, lesson: Lesson) -> None:
-        values = inputs.rows.values
-        known = np.vstack([self.extremes, values])
-        self.extremes = np.array([np.fmin.reduce(known), np.fmax.reduce(known)])
+        values = by_column(inputs.rows.values)
+        self.widen(np.fmin.reduce(values), np.fmax.reduce(values))
         runs = _runs(values, self.state)[1]
-        self.net_moves = lesson.keep * self.net_moves + np.where(runs, -1, 1).sum(
-            0, where=~np.isnan(values)
-        )
+        moves = np.where(runs, -1, 1).sum(0, where=~np.isnan(values))
+        self.net_moves = lesson.keep * self.net_moves + moves
         ended = (shifted(self.state[1], runs) * (runs == 0)).max(0)
         self.longest = np.sort(np.vstack([lesson.keep * self.longest, ended]), axis=0)[:0:-1].copy()
+        drop_derived(self)
+
+    def widen(self, least: Floats, most: Floats) -> None:
+        self.extremes = np.array(
+            [np.fmin(self.extremes[0], least), np.fmax(self.extremes[1], most)]
+        )
 
     def select(self, columns: Indices) -> None:
         super().select(columns)
-        self.longest, self.net_moves = (
-            select(self.longest, columns),
-            select(self.net_moves, columns),
-        )
+        self.longest = select(self.longest, columns)
+        self.net_moves = select(self.net_moves, columns)
         self.extremes = select(self.extremes, columns, np.nan)
+
+    @cached_property
+    def _too_long(self) -> Floats:
+        """The (3, 1, m) least and greatest value that can stick, and the repeats that it takes."""
+        repeats = np.where(self.net_moves > 0, SHORTEST + MARGIN * self.longest[1], np.inf)
+        return np.vstack([self.extremes, repeats])[:, None]
+
+
+def _predict(too_long: Floats, inputs: Inputs, state: Floats) -> Prediction:
+    values = by_column(inputs.rows.values)
+    last, runs = _runs(values, state)
+    state = np.array([last, final(state[1], runs)])
+    if greatest(runs) < SHORTEST / 2:
+        return Prediction(inputs, state)
+    # A variable at its floor or its ceiling is idle or saturated, and not stuck.
+    may_stick = (too_long[0] < values) & (values < too_long[1])
+    residual = SIZE * (2 * runs * may_stick / too_long[2] - 1).clip(0, 1) + 0 * inputs.values
+    return Prediction(inputs, state, (View(residual),))
 
 
 def _runs(values: Floats, state: Floats) -> tuple[Floats, Floats]:
     """Return the last values, and (n, m) repeats since a move. A missing value is neither."""
-    last = forward_filled(state[0], values)
-    before = shifted(state[0], last)
-    repeated, moved = values == before, last != before
-    if len(values) == 1:
-        return last[-1], (state[1] + repeated) * ~moved
-    total = state[1] + np.cumsum(repeated, axis=0)
-    return last[-1], total - np.maximum.accumulate(total * moved)
+    known = forward_filled(state[0], values)
+    before, last = shifted(state[0], known), final(state[0], known)
+    moved = known != before
+    if np.count_nonzero(moved) == moved.size:
+        return last, np.zeros_like(values)
+    if one_step(state[0], values):
+        return last, np.where(moved, 0, state[1] + (values == before))
+    total = state[1] + np.cumsum(values == before, axis=0)
+    return last, total - np.maximum.accumulate(total * moved)

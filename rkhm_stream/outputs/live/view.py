@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from copy import deepcopy
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -85,7 +84,7 @@ class SystemView:
         self.leading_pairs = leading_pairs(self.errors, self.relations)
         self.silent = monitor.silent_variables
         self.counters = frozenset(monitor.counters)
-        self.laws = deepcopy(telling_first(monitor.laws())[:MOST_LAWS])
+        self.laws = telling_first(monitor.laws())[:MOST_LAWS]
         self.basis_size = monitor.basis_size
         self.alerts.reword([one for one in monitor.open_alerts if one.kind == "relation"])
 

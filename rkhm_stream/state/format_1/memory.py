@@ -88,9 +88,8 @@ def convert_ranges(model: Model, old: Tree) -> None:
     model.band.note_signs(extremes)
     if stuck := model.predictor(Stuck):
         stuck.longest = np.maximum(stuck.longest, old["runs"]["longest"])
-        stuck.extremes = np.array(
-            [np.fmin(stuck.extremes[0], extremes[0]), np.fmax(stuck.extremes[1], extremes[1])]
-        )
+        stuck.widen(*extremes)
+        drop_derived(stuck)
 
 
 def convert_relations(model: Model, old: Tree, rows: Rows, lags: int) -> None:
