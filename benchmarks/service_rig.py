@@ -27,6 +27,8 @@ PARTITIONS = 4
 START = 1_714_564_800
 PATIENCE_SECONDS = 300
 REST_SECONDS = 3
+# Tansu answers more slowly with each batch that it holds. This wait counts in the delay.
+LINGER_MS = 40
 QUICK_JOIN = "--set=kafka.client.session_timeout_ms=6000"  # Tansu's first join takes this long
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -55,7 +57,9 @@ class Topic:
         self.systems = [f"system-{number}" for number in range(systems)]
         with KafkaAdminClient(bootstrap_servers=brokers) as admin:
             admin.create_topics({self.name: {"num_partitions": PARTITIONS}}, wait_for_metadata=True)
-        self.producer = KafkaProducer(bootstrap_servers=brokers, batch_size=256 << 10)
+        self.producer = KafkaProducer(
+            bootstrap_servers=brokers, batch_size=256 << 10, linger_ms=LINGER_MS
+        )
 
     def send(self, system: int, step: int, values: Floats) -> None:
         name, named = self.systems[system], dict(zip(VARIABLES, values.tolist(), strict=True))

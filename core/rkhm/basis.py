@@ -83,7 +83,7 @@ class Basis:
         kept = np.flatnonzero(squares > self._least_square(size, sample))[::-1][:room]
         extension = Extension(known, axes[:, kept], np.sqrt(squares[kept]))
         if len(kept):
-            self._append(sample, extension, size / len(sample))
+            self._append(sample, known, extension.axes / extension.lengths, size / len(sample))
         return extension
 
     def _least_square(self, size: float, sample: Matrix) -> float:
@@ -94,14 +94,14 @@ class Basis:
         precision = np.finfo(np.float64 if self.eps else sample.dtype).eps
         return max(self.eps**2, ROUNDING_ERRORS * float(precision) * size)
 
-    def _append(self, sample: Matrix, extension: Extension, kernel_size: float) -> None:
+    def _append(self, sample: Matrix, known: Matrix, scaled: Matrix, kernel_size: float) -> None:
+        """Add the directions that `scaled` makes of what the basis misses of the sample."""
         anchors, rank = self.weights.shape
-        scaled = extension.axes / extension.lengths
         shape = anchors + len(sample), rank + scaled.shape[1]
         check_size(*shape, advice="Raise eps, or set max_rank")
         weights = np.zeros(shape, sample.dtype)
         weights[:anchors, :rank] = self.weights
-        weights[:anchors, rank:] = self.weights @ (extension.known @ -scaled)
+        weights[:anchors, rank:] = self.weights @ (known @ -scaled)
         weights[anchors:, rank:] = scaled
         # Q* Q is weights* G weights, so G's rounding comes back times the squared weights.
         growth = np.square(weights[:, rank:], dtype=np.float64).sum(0).max()
@@ -116,12 +116,28 @@ class Basis:
 
         This keeps one anchor a direction, where `extend` keeps m for each sample that adds any.
         """
-        while len(elements) and not self.full:
-            missed = 1 - np.square(self.coordinates(elements)).sum(0)
-            elements = elements[missed > self.eps**2]
-            if len(elements):
-                self.extend(elements[:1])
-                elements = elements[1:]
+        if self.full:
+            return
+        known, least = self.coordinates(elements), self._least_square(1, elements)
+        missed = 1 - np.square(known).sum(0)
+        novel = missed > least
+        elements, known, missed = elements[novel], known[:, novel], missed[novel]
+        room = min(len(elements), (self.max_rank or self.rank + len(elements)) - self.rank)
+        # A Cholesky factor of what the basis misses: a row of coordinates for each new direction.
+        factor, taken = np.vstack([known, np.zeros((room, len(elements)))]), []
+        for rank in range(self.rank, self.rank + room):
+            first = int((missed > least).argmax())
+            if not missed[first] > least:
+                break
+            similarity = self.kernel.pairwise(elements[first : first + 1], elements)[0]
+            factor[rank] = (similarity - factor[:rank, first] @ factor[:rank]) / missed[
+                first
+            ] ** 0.5
+            missed -= np.square(factor[rank])
+            taken.append(first)
+        if taken:
+            own = np.triu(factor[self.rank : self.rank + len(taken), taken])
+            self._append(elements[taken], known[:, taken], np.linalg.inv(own), 1)
 
 
 def side_by_side(coordinates: Sequence[Matrix], rank: int) -> Matrix:

@@ -10,7 +10,7 @@ DRIVERS = 4
 USEFUL = 0.93  # a further driver must leave under this share of the error
 LEAST_ERROR = 0.01  # of the target's deviation: rounding alone must not break an exact law
 MOST_FOR_PAIRS = 64  # variables; trying every product of two costs the cube
-QUICK_ANCHORS = 32
+QUICK_ANCHORS, AT_ONCE = 32, 3
 
 
 def choose_drivers(candidates: Floats, barred: Flags, cut: int) -> tuple[list[list[int]], Floats]:
@@ -51,9 +51,8 @@ def choose_drivers(candidates: Floats, barred: Flags, cut: int) -> tuple[list[li
         residual = _quick_fit(targets, last, candidates[chosen], cut)
         errors.append(deviation(residual[:, cut:]))
     best = (np.array(errors) / USEFUL ** np.arange(len(errors))[:, None]).argmin(0)
-    return [row[: turn + 1] for row, turn in zip(chosen.tolist(), best, strict=True)], np.array(
-        errors
-    )[best, own]
+    useful = [row[: turn + 1] for row, turn in zip(chosen.tolist(), best, strict=True)]
+    return useful, np.array(errors)[best, own]
 
 
 def deviation(residuals: Floats) -> Floats:
@@ -77,22 +76,26 @@ def _pair_gain(residual: Floats, factors: Floats) -> Floats:
 
 def _quick_fit(targets: Floats, last: Floats, drivers: Floats, cut: int) -> Floats:
     """Return (m, n) residuals of kernel fits to (m, d, n) drivers, with rows as anchors."""
+    # A few at a time, so that their features stay in the processor's cache.
+    parts = [slice(first, first + AT_ONCE) for first in range(0, len(targets), AT_ONCE)]
+    fits = [_kernel_fit(targets[part], last[part], drivers[part], cut) for part in parts]
+    return np.concatenate(fits, dtype=targets.dtype)
+
+
+def _kernel_fit(targets: Floats, last: Floats, drivers: Floats, cut: int) -> Floats:
     parts = [np.ones_like(targets[:, None]), last[:, None], drivers]
     if width := drivers.shape[1]:
-        anchors = drivers[:, :, : cut : -(-cut // QUICK_ANCHORS)].transpose(0, 2, 1)
-        distance = (
-            np.square(anchors).sum(2)[:, :, None]
-            - 2 * anchors @ drivers
-            + np.square(drivers).sum(1)[:, None]
-        )
-        parts.append(np.exp(np.float32(-0.7 / width**1.5) * distance))
-    features = np.concatenate(parts, 1).astype(float)
+        anchors = drivers[:, :, : cut : -(-cut // QUICK_ANCHORS)].mT
+        distance = -2 * anchors @ drivers
+        distance += np.square(anchors).sum(2, keepdims=True)
+        distance += np.square(drivers).sum(1, keepdims=True)
+        distance *= -0.7 / width**1.5
+        parts.append(np.exp(distance, distance))
+    features = np.concatenate(parts, 1, dtype=float)
     seen = features[:, :, :cut]
-    gram = seen @ seen.transpose(0, 2, 1) + 1e-4 * np.eye(seen.shape[1])
+    gram = seen @ seen.mT + 1e-4 * np.eye(seen.shape[1])
     slopes = np.linalg.solve(gram, seen @ targets[:, :cut, None])
-    residual: Floats = (targets - (slopes.transpose(0, 2, 1) @ features)[:, 0]).astype(
-        targets.dtype
-    )
+    residual: Floats = targets - (slopes.mT @ features)[:, 0]
     return residual
 
 
