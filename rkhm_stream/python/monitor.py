@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.monitor.system import SystemMonitor
@@ -17,12 +16,10 @@ from rkhm_stream.monitor.verdicts import Alert, Verdicts
 from rkhm_stream.outputs import messages
 from rkhm_stream.outputs.messages import Message
 from rkhm_stream.python.tables import TableReader
+from rkhm_stream.python.threads import one_blas_thread
 from rkhm_stream.readings import Readings
 from rkhm_stream.settings.loading import load_settings, settings_from
 from rkhm_stream.state.folder import load_context, load_monitors, save_monitors
-
-# On matrices this small, BLAS threads mostly wait for each other: 40 times slower on a busy host.
-_BLAS = ThreadpoolController().select(user_api="blas")
 
 
 class Monitor:
@@ -122,7 +119,7 @@ class Monitor:
 
         What still holds of the model is kept, so later faults are caught at once.
         """
-        with _BLAS.limit(limits=1):
+        with one_blas_thread():
             return self._announce(self._monitor.accept())
 
     def relations(self) -> Message | None:
@@ -152,7 +149,7 @@ class Monitor:
         self._monitor = stored[self._monitor.system]
 
     def _process(self, readings: Readings) -> Verdicts:
-        with _BLAS.limit(limits=1):
+        with one_blas_thread():
             verdicts = self._monitor.process(readings)
         self._announce(verdicts.alerts)
         return verdicts
