@@ -4,6 +4,8 @@ VENV ?= .venv
 DATA ?= $(RKHM_DATA)
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --editable
+# Packages are compiled as they are first used. Without that, each start takes a second longer.
+unexport PYTHONDONTWRITEBYTECODE
 SCHEMA_TOOLS := @grafana/schema@13.2.3 typescript@5.9.3
 
 .PHONY: help install demo test lint paper bench accuracy
