@@ -30,7 +30,7 @@ from rkhm_stream.state.folder import save_monitors
 Figures = Iterator[tuple[str, float]]
 
 BUSY_SYSTEMS = 200
-MATURE_READINGS = 10_000  # a model has stopped growing by then
+MATURE_READINGS = 25_000  # seven hours, after which a model and its blocks have stopped growing
 LIVE_SECONDS = 30
 
 

@@ -80,13 +80,13 @@ class Basis:
         size = float(np.trace(own))
         squares, axes = np.linalg.eigh(own - known.T @ known)
         room = None if self.max_rank is None else self.max_rank - self.rank
-        kept = np.flatnonzero(squares > self._least_square(size, sample))[::-1][:room]
+        kept = np.flatnonzero(squares > self._least_eigenvalue(size, sample))[::-1][:room]
         extension = Extension(known, axes[:, kept], np.sqrt(squares[kept]))
         if len(kept):
             self._append(sample, known, extension.axes / extension.lengths, size / len(sample))
         return extension
 
-    def _least_square(self, size: float, sample: Matrix) -> float:
+    def _least_eigenvalue(self, size: float, sample: Matrix) -> float:
         """Return eps^2, but never so little that a repeated element would pass by rounding.
 
         In float32 a positive eps is taken at its word: its trade-off is the user's to study.
@@ -118,7 +118,7 @@ class Basis:
         """
         if self.full:
             return
-        known, least = self.coordinates(elements), self._least_square(1, elements)
+        known, least = self.coordinates(elements), self._least_eigenvalue(1, elements)
         missed = 1 - np.square(known).sum(0)
         novel = missed > least
         elements, known, missed = elements[novel], known[:, novel], missed[novel]

@@ -74,7 +74,7 @@ def impute(rows: Floats, precision: Floats, noise: Floats | None = None) -> Floa
     alike: dict[bytes, list[int]] = {}
     for row in np.flatnonzero(missing.any(1)).tolist():
         alike.setdefault(missing[row].tobytes(), []).append(row)
-    order = np.argsort(precision.diagonal(), kind="stable")  # so that the features' does not matter
+    order = np.argsort(precision.diagonal(), kind="stable")  # whatever the features' own order
     for group in alike.values():
         places = missing[group[0], order].nonzero()[0]
         gaps = order[places]

@@ -39,7 +39,8 @@ class ReadOut:
     def fit(cls, basis: Basis, elements: Floats, linear: Floats, values: Floats) -> ReadOut:
         """Extend a Gaussian `basis` by (n, d) elements, and fit it beside (n, p) linear inputs."""
         assert isinstance(basis.kernel, Gaussian)
-        for basis.eps in EPSILONS:
+        for eps in EPSILONS:
+            basis.eps = eps
             basis.admit(elements)
         coordinates = basis.coordinates(elements).T
         features = np.hstack([np.ones((len(values), 1)), linear, coordinates])

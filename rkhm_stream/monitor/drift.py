@@ -22,7 +22,7 @@ from rkhm_stream.monitor.columns import (
     select_moments,
 )
 from rkhm_stream.monitor.derived import drop_derived
-from rkhm_stream.monitor.predictors.base import Inputs, Lesson
+from rkhm_stream.monitor.predictors.base import ABSURD, Inputs, Lesson
 from rkhm_stream.monitor.predictors.laws import Laws
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.monitor.screening import without_strays
@@ -52,6 +52,7 @@ class Comparison(NamedTuple):
 
     means: Rows
     implied: Floats
+    distance: Floats  # from that
     deviation: Floats
     residual: Floats  # in deviations
 
@@ -91,7 +92,7 @@ class Drift:
     def compare(self, means: Rows, suspects: Flags) -> Comparison:
         """What the others imply leaves out the `suspects`, so that they put no peer off."""
         fit, values = self._fit, means.values - self.offset
-        z = clipped((values - fit.mean) / fit.scale, 1e6)
+        z = clipped((values - fit.mean) / fit.scale, ABSURD)
         stray = np.abs(z) > STRAY
         sound = impute(np.where(suspects | stray, np.nan, z), fit.precision)
         implied = fit.mean + fit.scale * (sound - sound @ fit.precision / fit.precision.diagonal())
@@ -104,14 +105,12 @@ class Drift:
         for law in self.laws.predict(inputs, self.laws.state).views:
             least = np.maximum(law.deviation, FINEST * fit.scale)
             better = least < np.minimum(deviation, LOOSEST * fit.scale)
-            implied, deviation = (
-                np.where(better, law.expected, implied),
-                np.where(better, least, deviation),
-            )
+            implied = np.where(better, law.expected, implied)
+            deviation = np.where(better, least, deviation)
         deviation = np.where(np.isinf(deviation), np.nan, deviation)
-        return Comparison(
-            means, implied + self.offset, deviation, clipped((values - implied) / deviation, 1e6)
-        )
+        distance = values - implied
+        residual = clipped(distance / deviation, ABSURD)
+        return Comparison(means, implied + self.offset, distance, deviation, residual)
 
     def learn(self, means: Rows, suspects: Flags, seconds: float, patience: float) -> None:
         """Take buckets of so many seconds, and learn from those that have waited long enough.
@@ -122,18 +121,13 @@ class Drift:
         due = len(self.waiting) - max(round(LATE / seconds), 1)
         if due * seconds < LATE / 2 or due < 4:
             return
-        sizes = (
-            np.abs(np.median(nan_to_zero(self.compare(self.waiting, suspects).residual), 0))
-            * ~suspects
-        )
+        residual = nan_to_zero(self.compare(self.waiting, suspects).residual)
+        sizes = np.abs(np.median(residual, 0)) * ~suspects
         doubted = (sizes > DOUBTED) & (sizes == sizes.max())
         self.withheld_seconds = (self.withheld_seconds + due * seconds) * doubted
         late, self.waiting = self.waiting[:due], self.waiting[due:]
-        values = np.where(
-            suspects | (doubted & (self.withheld_seconds < patience)),
-            np.nan,
-            late.values - self.offset,
-        )
+        withheld = suspects | (doubted & (self.withheld_seconds < patience))
+        values = np.where(withheld, np.nan, late.values - self.offset)
         keep, random = float(np.exp(-due * seconds / MEMORY)), np.random.default_rng(abs(self.end))
         if (new := (self.moments.weight == 0) & ~np.isnan(values).all(0)).any():
             self.moments.add(
@@ -166,7 +160,7 @@ class Drift:
 
     def accept_present(self, chosen: Flags, recent: Rows) -> None:
         """Do that for the `chosen` variables, by where they are in the `recent` rows."""
-        distance = nan_to_zero(recent.values - self.compare(recent, chosen).implied)
+        distance = nan_to_zero(self.compare(recent, chosen).distance)
         for column in np.flatnonzero(chosen).tolist():
             self.accept(column, float(np.median(distance[:, column])))
 
@@ -176,9 +170,8 @@ class Drift:
 
     def trend(self, column: int) -> int:
         """Return 1 or -1 if a variable's distance has moved one way all through the last hours."""
-        residual = self.compare(self.waiting, np.arange(len(self.offset)) == column).residual[
-            :, column
-        ]
+        suspect = np.arange(len(self.offset)) == column
+        residual = self.compare(self.waiting, suspect).residual[:, column]
         residual = residual[~np.isnan(residual)]
         if len(residual) < 6:
             return 0
@@ -187,15 +180,11 @@ class Drift:
         return int(np.sign(steps.sum())) * bool(steps.prod() > 0 and abs(steps.sum()) > 3 * noise)
 
     def select(self, columns: Indices) -> None:
-        self.unfinished, self.offset = (
-            select(self.unfinished, columns),
-            select(self.offset, columns),
-        )
+        self.unfinished = select(self.unfinished, columns)
+        self.offset = select(self.offset, columns)
         self.waiting = self.waiting.with_values(select(self.waiting.values, columns, np.nan))
-        self.moments, self.withheld_seconds = (
-            select_moments(self.moments, columns),
-            select(self.withheld_seconds, columns),
-        )
+        self.moments = select_moments(self.moments, columns)
+        self.withheld_seconds = select(self.withheld_seconds, columns)
         self.laws.select(columns)
         drop_derived(self)
 

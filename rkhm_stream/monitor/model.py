@@ -120,10 +120,10 @@ class Model:
             given = prediction.inputs
         drop_derived(self)
 
-    def learn_relations(self, values: Floats, lags: int) -> None:
+    def learn_relations(self, values: Floats, lags: int, readings: int | None = None) -> None:
         mean, scale, _ = self.seasonal.overall()
         z = clipped((values - mean) / np.where(scale > 0, scale, np.inf), ABSURD)
-        self.relations.learn(nan_to_zero(filled(z)), lags)
+        self.relations.learn(nan_to_zero(filled(z)), lags, readings)
 
     def set_variables(
         self, variables: tuple[str, ...], afresh: set[str], recent: Rows, lags: int

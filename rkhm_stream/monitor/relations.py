@@ -44,20 +44,20 @@ class LastingRelations:
         return strength(long_run, long_run.diagonal())
 
     def select(self, columns: Indices) -> None:
-        self.weight, self.plain = (
-            select_square(self.weight, columns),
-            select_square(self.plain, columns),
-        )
-        self.centred, self.recent = (
-            select_square(self.centred, columns),
-            select_square(self.recent, columns),
-        )
+        self.weight = select_square(self.weight, columns)
+        self.plain = select_square(self.plain, columns)
+        self.centred = select_square(self.centred, columns)
+        self.recent = select_square(self.recent, columns)
         self.mean = select(self.mean, columns, axis=0)
 
-    def learn(self, z: Floats, lags: int) -> None:
-        """Add the transitions between n + 1 consecutive standardised readings."""
+    def learn(self, z: Floats, lags: int, readings: int | None = None) -> None:
+        """Add the transitions between n + 1 consecutive standardised readings.
+
+        They may stand for more `readings` than n.
+        """
         n, m = len(z) - 1, z.shape[1]
-        keep = np.exp(-n / MEMORY)
+        weight = readings or n
+        keep = np.exp(-weight / MEMORY)
         # Uneven picks, so that no rhythm falls into step with them.
         rows = (
             np.arange(n)
@@ -74,14 +74,14 @@ class LastingRelations:
         for lag in range(1, min(lags + 1, n)):
             centred[lag] = left[:, lag * rank :] @ right[:, : -lag * rank].T / (n - lag)
         self.recent = centred[0].copy()
-        self.plain = keep * self.plain + n * (centred[0] + middle @ metric @ middle.T)
+        self.plain = keep * self.plain + weight * (centred[0] + middle @ metric @ middle.T)
 
-        self.weight = keep * self.weight + n
+        self.weight = keep * self.weight + weight
         mean = middle.copy()
         mean[:, : self.mean.shape[1]] = self.mean
-        self.mean = mean + (middle - mean) * (n / self.weight.diagonal())[:, None]
+        self.mean = mean + (middle - mean) * (weight / self.weight.diagonal())[:, None]
         off = middle - self.mean
-        self.centred = keep * self.centred + n * (centred + off @ metric @ off.T)
+        self.centred = keep * self.centred + weight * (centred + off @ metric @ off.T)
 
     def relations(self, variables: tuple[str, ...]) -> Relations:
         weight = np.maximum(self.weight, 1)

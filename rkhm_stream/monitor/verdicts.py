@@ -127,12 +127,6 @@ class Relations:
     strength: Floats
     lag: NDArray[np.int64] | None = None
 
-    def strongest(self, count: int) -> list[tuple[int, int]]:
-        """Return the indices i < j of the `count` pairs of greatest absolute strength."""
-        first, second = np.triu_indices(len(self.variables), 1)
-        order = np.argsort(-np.abs(self.strength[first, second]), kind="stable")[:count]
-        return list(zip(first[order].tolist(), second[order].tolist(), strict=True))
-
 
 @dataclass(frozen=True)
 class Law:

@@ -27,12 +27,12 @@ class Pairs:
     score: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # the highest, while apart
     age: float = 0.0
 
-    def review(self, relations: LastingRelations, window: Rows, step: float) -> Floats:
+    def review(self, relations: LastingRelations, window: Rows, seconds: float) -> Floats:
         """Return (m, m) scores, above 1 for the pairs that have just parted."""
         long_run, recent = relations.long_run, relations.recent
         usual, side = relations.strength(), np.sign(long_run)
         now = side * strength(recent, recent.diagonal())
-        seconds, read = (len(window) - 1) * step, np.isnan(window.values).mean(0) < 0.25
+        read = np.isnan(window.values).mean(0) < 0.25
         both = read & read[:, None]
         # While their common cause is idle a pair is weak, but no further apart than it ever is.
         size = long_run.diagonal() + long_run.diagonal()[:, None]
@@ -44,9 +44,8 @@ class Pairs:
         lasting = (self.apart[0] >= LASTING_WINDOWS) & (self.apart[1] >= LASTING)
         fresh = lasting & long_held(self.held, self.age)
         self.parted = fresh | (self.parted & ~((now > TOGETHER) & both))
-        self.held = (self.held + seconds * (both & ~off)) * (
-            ~lasting & ((np.abs(usual) > STRONG) | off)
-        )
+        still_holds = ~lasting & ((np.abs(usual) > STRONG) | off)
+        self.held = (self.held + seconds * (both & ~off)) * still_holds
         found: Floats = self.score * fresh
         return found
 
@@ -54,14 +53,10 @@ class Pairs:
         self.parted[column] = self.parted[:, column] = False
 
     def select(self, columns: Indices) -> None:
-        self.held, self.apart = (
-            select_square(self.held, columns),
-            select_square(self.apart, columns),
-        )
-        self.parted, self.score = (
-            select_square(self.parted, columns),
-            select_square(self.score, columns),
-        )
+        self.held = select_square(self.held, columns)
+        self.apart = select_square(self.apart, columns)
+        self.parted = select_square(self.parted, columns)
+        self.score = select_square(self.score, columns)
 
 
 def long_held(held: Floats, known: Floats | float) -> Flags:

@@ -47,21 +47,21 @@ class RelationAlerts:
         rest = means = self.drift.buckets(block)
         alerts: list[Alert] = []
         while len(rest):
-            seen, changes = self.drift.compare(rest, self.suspects(context.variables)), []
+            seen = self.drift.compare(rest, self.suspects(context.variables))
             sizes = nan_to_zero(np.abs(seen.residual)) * context.sensitivity
             if not (self.open or self.lapsing.any() or (sizes > LAPSE).any()):
                 self._count(~np.isnan(seen.residual), context)
                 self.average, self.streak = np.minimum(self.average, sizes[-1]), 0 * self.streak
                 break
             for row, size in enumerate(sizes):
-                size *= context.matters(seen.means.values[row] - seen.implied[row])
+                size *= context.matters(seen.distance[row])
                 self._count(~np.isnan(seen.residual[row : row + 1]), context)
-                offset = self.drift.offset.copy()
-                changes = self._follow(seen, row, size, context)
-                changes = changes or self._fire(seen, row, size, context)
-                if changes or (offset != self.drift.offset).any():
+                resolved = self._follow(seen, row, size, context)
+                changes = resolved or self._fire(seen, row, size, context)
+                if changes is not None:
+                    alerts += changes
                     break  # that changes what the later buckets are compared with
-            alerts, rest = alerts + changes, rest[row + 1 :]
+            rest = rest[row + 1 :]
         if context.learns and len(means):
             self.drift.learn(
                 means, self.suspects(context.variables), _bucket_seconds(context), context.hold
@@ -69,10 +69,15 @@ class RelationAlerts:
         return alerts
 
     def review_pairs(
-        self, relations: LastingRelations, window: Rows, errors: Floats, context: Context
+        self,
+        relations: LastingRelations,
+        window: Rows,
+        seconds: float,
+        errors: Floats,
+        context: Context,
     ) -> list[Alert]:
         """Return an alert for a variable whose recent c_inv has left its long-run one."""
-        time, scores = int(window.times[-1]), self.pairs.review(relations, window, context.step)
+        time, scores = int(window.times[-1]), self.pairs.review(relations, window, seconds)
         if not scores.any():
             return []
         either_way = context.matters(LARGEST + errors) & context.matters(-LARGEST + errors)
@@ -83,14 +88,9 @@ class RelationAlerts:
         # The culprit has parted from the most others. Of just two, it has the larger error.
         column = int(np.lexsort((errors, (scores > 1).sum(1)))[-1])
         own = scores[column]
-        others = [
-            other
-            for other in np.argsort(-own, kind="stable")[:DESCRIBED].tolist()
-            if own[other] > 1
-        ]
-        return self._open(
-            pair_alert(time, [column, *others], window.values[-1], float(own.max()), context), 0.0
-        )
+        others = np.argsort(-own, kind="stable")[: min(DESCRIBED, (own > 1).sum())].tolist()
+        alert = pair_alert(time, [column, *others], window.values[-1], float(own.max()), context)
+        return self._open(alert, 0.0)
 
     def accept(self, ticket: Ticket, time: int, variables: tuple[str, ...]) -> Alert:
         self.drift.accept(variables.index(ticket.variable), ticket.distance)
@@ -118,7 +118,7 @@ class RelationAlerts:
         time, alerts = int(seen.means.times[row]), []
         for ticket in list(self.open):
             column = context.variables.index(ticket.variable)
-            distance = float(seen.means.values[row, column] - seen.implied[row, column])
+            distance = float(seen.distance[row, column])
             parted = self.pairs.parted[column].any()
             read = not np.isnan(seen.means.values[row, column])
             ticket.calm_buckets = (
@@ -139,7 +139,10 @@ class RelationAlerts:
                 alerts.append(self.accept(ticket, time, context.variables))
         return alerts
 
-    def _fire(self, seen: Comparison, row: int, size: Floats, context: Context) -> list[Alert]:
+    def _fire(
+        self, seen: Comparison, row: int, size: Floats, context: Context
+    ) -> list[Alert] | None:
+        """Return the alert that a bucket fires; no alert for a repair; None if nothing changed."""
         time, seconds = int(seen.means.times[row]), _bucket_seconds(context)
         self.average += RATE * (np.minimum(size, 2 * LAPSE) - self.average)
         self.held *= ~(self.lapsing & (self.average < BACK))
@@ -151,25 +154,25 @@ class RelationAlerts:
         lasting &= ~self.suspects(context.variables)
         column = int(np.argmax(size * lasting))
         if not lasting[column]:
-            return []
-        distance = float(seen.means.values[row, column] - seen.implied[row, column])
+            return None
+        distance = float(seen.distance[row, column])
         if self.drift.undo_if_repaired(column, distance, seen.deviation[row, column]):
             self.streak[column], self.lapsing[column], self.average[column] = 0, False, 0
             return []
         if not long_held(self.held[column], self.compared[column]):
-            return []
+            return None
         self.streak *= 0
-        return self._open(
-            level_alert(self.drift, seen, row, column, size[column] / OFF, context), distance
-        )
+        alert = level_alert(self.drift, seen, row, column, size[column] / OFF, context)
+        return self._open(alert, distance)
 
     def _backoff(self, now: int) -> float:
-        return 2.0 ** sum(abs(now - time) < BACKOFF_MEMORY for time in self.fired)
+        return 2.0 ** len(self._fired_lately(now))
+
+    def _fired_lately(self, now: int) -> list[int]:
+        return [time for time in self.fired if abs(now - time) < BACKOFF_MEMORY]
 
     def _open(self, alert: Alert, distance: float) -> list[Alert]:
-        self.fired = [time for time in self.fired if abs(alert.started - time) < BACKOFF_MEMORY] + [
-            alert.started
-        ]
+        self.fired = [*self._fired_lately(alert.started), alert.started]
         self.open.append(Ticket(alert, distance, distance, alert.started))
         return [alert]
 

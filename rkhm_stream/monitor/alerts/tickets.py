@@ -48,17 +48,10 @@ def level_alert(
     drift: Drift, seen: Comparison, row: int, column: int, score: float, context: Context
 ) -> Alert:
     """Say how far a variable is from what its drivers imply."""
-    others, name, names = (
-        drift.drivers(column),
-        context.variables[column],
-        phrases.short_names(context.variables),
-    )
-    value, implied, half = (
-        seen.means.values[row],
-        seen.implied[row, column],
-        WIDTH * seen.deviation[row, column],
-    )
-    distance = value[column] - implied
+    others, names = drift.drivers(column), phrases.short_names(context.variables)
+    name, value = context.variables[column], seen.means.values[row]
+    implied, distance = seen.implied[row, column], seen.distance[row, column]
+    half = WIDTH * seen.deviation[row, column]
     amount = phrases.amount(abs(distance), abs(distance), name, bool(context.counters[column]))
     summary = (
         f"{names[name]} is {amount} {'above' if distance > 0 else 'below'} what "

@@ -60,10 +60,8 @@ class Changes:
 
     def select(self, columns: Indices) -> None:
         self.offset, self.latest = select(self.offset, columns), select(self.latest, columns)
-        self.projection, self.undone = (
-            select(self.projection, columns),
-            select(self.undone, columns, -np.inf),
-        )
+        self.projection = select(self.projection, columns)
+        self.undone = select(self.undone, columns, -np.inf)
 
     def _rolled_back(self, values: Floats, usual: Floats) -> Flags:
         return np.abs(nan_to_zero(usual + self.offset - values) @ self.projection - 1) < 0.5

@@ -32,7 +32,7 @@ SHARP = 6.0  # times the usual change between readings, which makes a jump
 CHANGE_MEMORY = 2048  # readings
 LANDINGS, NEAR = 2, 0.2  # a switch begins and ends where so many landed, within this of its size
 KEPT_EVENTS = 32  # of each variable: enough for its modes, and for the runs of a few jobs
-FREQUENT = 8  # events in a block, beyond which they are a variable's noise
+FREQUENT, PER_READING = 8, 1 / 32  # more events in a block than both are a variable's noise
 MISSED = 50.0  # deviations that a job counts as when it fails to run
 FAINT_MEAN, FAINT_MAX = 3.0, 40.0  # of a routine event's squared residuals: too little to alert
 
@@ -98,7 +98,7 @@ class Routine(Predictor):
         often = Counter((column, event.is_jump) for column, event in found)
         step = statistics.median(np.diff(now).tolist()) if found and len(now) > 1 else 0.0
         for column, event in found:
-            if often[column, event.is_jump] <= FREQUENT:
+            if often[column, event.is_jump] <= max(FREQUENT, PER_READING * len(now)):
                 self._note(column, event, step)
         self.jobs = [job for job in self.jobs if not job.lapsed(now[-1])]
         size[np.isnan(prediction.inputs.values)] = 0  # or large switches would hide the small ones
