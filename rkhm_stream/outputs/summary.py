@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from rkhm_stream.monitor.verdicts import Alert, Status
-from rkhm_stream.outputs.findings import (
-    Findings,
+from rkhm_stream.outputs.findings import Findings
+from rkhm_stream.outputs.sentences import (
     conclusion,
     explanation,
     extent,

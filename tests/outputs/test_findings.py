@@ -2,7 +2,8 @@ import pytest
 
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Culprit
-from rkhm_stream.outputs.findings import MOST_INCIDENTS, Findings, explanation
+from rkhm_stream.outputs.findings import MOST_INCIDENTS, Findings
+from rkhm_stream.outputs.sentences import explanation
 from rkhm_stream.outputs.summary import summary
 from rkhm_stream.outputs.wording import Clock, ShortNames
 from rkhm_stream.outputs.writer import Ending
@@ -44,6 +45,7 @@ def test_a_host_s_summary_has_short_names_spoken_numbers_and_its_laws():
 
 OFF, INSIDE = Culprit("flow", 3, 12, 32, 31, 33), Culprit("level", 3, 40, 40, 39, 41)
 TOLD = "flow was 12, expected 31 to 33"
+JOB = ", as a regular job has not run"
 
 
 @pytest.mark.parametrize(
@@ -52,6 +54,8 @@ TOLD = "flow was 12, expected 31 to 33"
         ((OFF,), "flow is 12, expected 31 to 33", [TOLD]),
         ((INSIDE, OFF), "level is stuck at 40", ["level is stuck at 40", TOLD]),
         ((OFF,), "flow is 12, expected 31 to 33; flow left speed", [TOLD, "flow left speed"]),
+        ((OFF,), f"flow is 12, expected 31 to 33{JOB}", [TOLD + JOB]),
+        ((OFF,), f"flow is 12, expected 31 to 33{JOB}; flow left", [TOLD + JOB, "flow left"]),
     ],
 )
 def test_an_alert_s_own_words_are_kept_where_they_say_more(culprits, own, sentences):

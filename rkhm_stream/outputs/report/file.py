@@ -10,9 +10,8 @@ from typing import IO
 import msgspec
 
 from rkhm_stream.monitor.verdicts import Alert
-from rkhm_stream.outputs import figures
-from rkhm_stream.outputs import findings as words
-from rkhm_stream.outputs.findings import Findings
+from rkhm_stream.outputs import figures, sentences
+from rkhm_stream.outputs.findings import Findings, severity
 from rkhm_stream.outputs.messages import Message
 from rkhm_stream.outputs.pages import report_page
 from rkhm_stream.outputs.report import charts
@@ -60,7 +59,7 @@ class ReportFile:
             "logs": [log if "://" in log else Path(log).name for log in ending.logs],
             "notes": ending.notes,
             "zone": ending.clock.zone,
-            "conclusion": words.conclusion(self._findings),
+            "conclusion": sentences.conclusion(self._findings),
             "systems": [self._system(name, incidents[name], ending) for name in shown],
             "systemsLeftOut": len(systems) - len(shown),
             "closeUps": {name: msgspec.Raw(chart) for _, name, chart in self._close_ups},
@@ -76,12 +75,12 @@ class ReportFile:
         return self._share(SCORE_POINTS), blame_points
 
     def _keep(self, close_up: CloseUp, recording: Recording) -> None:
-        if words.severity(close_up.alert) < self._worst_dropped:
+        if severity(close_up.alert) < self._worst_dropped:
             return
         chart = msgspec.json.encode(
             charts.close_up_chart(close_up, recording.variables, recording.names)
         )
-        heapq.heappush(self._close_ups, (words.severity(close_up.alert), close_up.alert.id, chart))
+        heapq.heappush(self._close_ups, (severity(close_up.alert), close_up.alert.id, chart))
         self._close_up_bytes += len(chart)
         while self._close_up_bytes > CLOSE_UP_BYTES:
             self._worst_dropped, _, dropped = heapq.heappop(self._close_ups)
@@ -91,20 +90,20 @@ class ReportFile:
         tally, monitor = self._findings.tallies[name], ending.monitors[name]
         recording, relations = self._recordings[name], ending.relations.get(name)
         score_points, blame_points = self._points(len(recording.variables))
+        related = math.isqrt(self._share(RELATION_CELLS))
         names, laws = recording.names, telling_first(ending.laws.get(name, ()))
         return {
             "name": name,
-            "extent": words.extent(tally, monitor, ending.clock),
-            "remarks": words.remarks(tally, monitor, names),
+            "extent": sentences.extent(tally, monitor, ending.clock),
+            "remarks": sentences.remarks(tally, monitor, names),
             "scored": tally.scored,
             "incidentCount": tally.incidents,
-            "mostBlamed": words.most_blamed(tally, names),
+            "mostBlamed": sentences.most_blamed(tally, names),
             "incidents": [_incident(alert, ending, names) for alert in incidents],
             "score": charts.score_chart(recording.score, score_points),
             "blame": charts.blame_chart(recording.blame, list(names.values()), blame_points),
             "laws": figures.law_figures(laws, names, monitor.counters, self._share(LAW_POINTS)),
-            "relations": relations
-            and figures.relations_figure(relations, names, math.isqrt(self._share(RELATION_CELLS))),
+            "relations": relations and figures.relations_figure(relations, names, related),
         }
 
 
@@ -114,7 +113,7 @@ def _incident(alert: Alert, ending: Ending, names: ShortNames) -> Message:
         "kind": alert.kind,
         "started": alert.started / 1e6,
         "ended": None if alert.ended is None else alert.ended / 1e6,
-        "when": words.when(alert, ending.clock),
-        "score": words.severity(alert),
-        "explanation": words.explanation(alert, names),
+        "when": sentences.when(alert, ending.clock),
+        "score": severity(alert),
+        "explanation": sentences.explanation(alert, names),
     }
