@@ -73,14 +73,10 @@ def replay(request: Request, settings: Settings) -> Outcome:
                     advance(len(stretch))
             systems.refuse_if_mostly_set_aside(names[0])
             warnings = [*(log.warnings if isinstance(log, History) else ()), *termination.notes]
-            ending = Ending(
-                names,
-                systems.monitors,
-                [*log.notes, *warnings],
-                Clock(settings.input.timezone if log.timed else None),
-                systems.relations(),
-                systems.laws(),
-            )
+            relations, laws = systems.relations(), systems.laws()  # these too may meet a defect
+            notes = [*log.notes, *warnings, *systems.defects.values()]
+            clock = Clock(settings.input.timezone if log.timed else None)
+            ending = Ending(names, systems.monitors, notes, clock, relations, laws)
             for writer in writers:
                 writer.finish(ending)
         if isinstance(log, Log) and not systems.defects:

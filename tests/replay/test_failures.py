@@ -122,6 +122,7 @@ def test_a_defect_in_one_system_leaves_the_others_complete(tmp_path, monkeypatch
     result = replay(save_csv(tmp_path / "rest.csv", rows[800:]), "--state", state, *files, status=1)
 
     assert '"cursed" was not scored to the end' in result.output
+    assert "was not scored to the end" in (tmp_path / "r.html").read_text()
     assert {row["status"] for row in read_csv(out) if row["system"] == "sound"} == {"ok", "alert"}
     counts = {name: one.count for name, one in load_monitors(state, Settings()).items()}
     assert counts == {"sound": 1000, "cursed": 400}
