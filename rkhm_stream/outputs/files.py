@@ -12,7 +12,7 @@ from rkhm_stream.outputs.csv_file import CsvFile
 from rkhm_stream.outputs.findings import Findings
 from rkhm_stream.outputs.json_files import AlertLines, RelationsFile, VerdictLines
 from rkhm_stream.outputs.report.file import ReportFile
-from rkhm_stream.outputs.staging import staged
+from rkhm_stream.outputs.staging import is_standard_output, staged
 from rkhm_stream.outputs.writer import Writer
 
 Opener = Callable[[IO[bytes]], Writer]
@@ -20,6 +20,13 @@ Opener = Callable[[IO[bytes]], Writer]
 VERDICT_FILES: dict[str, Opener] = {
     **dict.fromkeys((".csv", ".txt", ""), CsvFile),
     **dict.fromkeys((".jsonl", ".ndjson", ".json"), VerdictLines),
+}
+CONTENTS = {
+    "--out": "the verdicts",
+    "--alerts": "the alerts",
+    "--relations": "the relations",
+    "--report": "the report",
+    "--openmetrics": "the scores",
 }
 
 
@@ -37,6 +44,15 @@ def writers_for(
     }
     with staged(files, inputs) as drafts:
         yield [openers[option](draft) for option, draft in drafts.items()]
+
+
+def where_written(files: Mapping[str, str]) -> list[str]:
+    """Return a line for each file that can be opened afterwards, as a pipe cannot."""
+    return [
+        f"Wrote {CONTENTS[option]} to {name}"
+        for option, name in files.items()
+        if not is_standard_output(name) and Path(name).is_file()
+    ]
 
 
 def _verdict_file(name: str) -> Opener:

@@ -1,4 +1,7 @@
-"""What a replay found, in bounded memory: a tally for each system, and the worst incidents."""
+"""What a replay found, in bounded memory: a tally for each system, and the worst incidents.
+
+An incident is one alert, from its firing to its resolving.
+"""
 
 from __future__ import annotations
 
@@ -27,10 +30,14 @@ class Tally:
     statuses: Counter[Status] = field(default_factory=Counter)
     first: int | None = None
     last: int | None = None
-    incidents: int = 0
+    kinds: Counter[str] = field(default_factory=Counter)  # of its alerts
     blamed: Counter[str] = field(default_factory=Counter)
     peak: float = 0.0
     variables: dict[str, None] = field(default_factory=dict)  # also those that have expired
+
+    @property
+    def incidents(self) -> int:
+        return self.kinds.total()
 
     @property
     def readings(self) -> int:
@@ -56,9 +63,8 @@ class Findings:
 
     def add(self, verdicts: Verdicts) -> None:
         tally = self.tallies[verdicts.system]
-        tally.statuses.update(
-            dict(zip(Status, np.bincount(verdicts.status).tolist(), strict=False))
-        )
+        counts = np.bincount(verdicts.status, minlength=len(Status)).tolist()
+        tally.statuses.update(dict(zip(Status, counts, strict=True)))
         tally.variables.update(dict.fromkeys(verdicts.variables))
         times = verdicts.times[verdicts.status != Status.SKIPPED]
         if len(times):
@@ -90,7 +96,7 @@ class Findings:
         if firing := self._open.pop(alert.id, None):
             tally.blamed.subtract(culprit.name for culprit in firing.variables[:1])
         else:
-            tally.incidents += 1
+            tally.kinds[alert.kind] += 1
         tally.blamed.update(culprit.name for culprit in alert.variables[:1])
         if alert.ended is None:
             self._open[alert.id] = brief

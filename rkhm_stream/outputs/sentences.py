@@ -4,23 +4,24 @@ from __future__ import annotations
 
 from collections import Counter
 
+from rkhm_stream.monitor.refresh import WARM_UP
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Alert, Culprit, Status
 from rkhm_stream.outputs.findings import Findings, Tally
 from rkhm_stream.outputs.wording import Clock, ShortNames, counted, listed
-from rkhm_stream.phrases import against_band
+from rkhm_stream.phrases import against_band, joined
 
 MOST_CULPRITS = 3
 
 
 def conclusion(findings: Findings) -> str:
     tallies = findings.tallies.values()
-    incidents = sum(tally.incidents for tally in tallies)
+    kinds = sum((tally.kinds for tally in tallies), Counter[str]())
     scored = sum(tally.scored for tally in tallies)
     if not scored:
         return "No reading was scored, so this says nothing about health."
-    text = f"{counted(incidents, 'incident') if incidents else 'No incidents'} in "
-    text += counted(scored, "scored reading")
+    alerts = joined([counted(kinds[kind], f"{kind} alert") for kind in sorted(kinds)])
+    text = f"{alerts or 'No alerts'} in {counted(scored, 'scored reading')}"
     return f"{text} of {len(tallies):,} systems." if len(tallies) > 1 else f"{text}."
 
 
@@ -37,17 +38,15 @@ def remarks(tally: Tally, monitor: SystemMonitor, names: ShortNames) -> list[str
     if not monitor.ready:
         sentences.append(
             f"Still warming up after {counted(monitor.count, 'reading')}, so nothing was scored. "
-            "Scoring starts within a system's first 300 readings."
+            f"The warm-up takes at most {WARM_UP} readings."
         )
     elif warming := tally.statuses[Status.WARMING]:
         sentences.append(f"Warmed up on the first {counted(warming, 'reading')}, without scores.")
     if skipped := Counter(monitor.skipped) - tally.skipped_before:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in skipped.items())
         sentences.append(f"Set aside {counted(skipped.total(), 'reading')} by time: {reasons}.")
-    if monitor.silent_variables:
-        sentences.append(
-            f"Went silent: {listed([names[n] for n in monitor.silent_variables], 10)}."
-        )
+    if silent := [names[name] for name in monitor.silent_variables]:
+        sentences.append(f"Went silent: {listed(silent, 10)}.")
     if counters := len(monitor.counters):
         sentences.append(f"Watched {counted(counters, 'counter')} as growth a second.")
     if example := min((name for name in names if names[name] != name), key=len, default=None):

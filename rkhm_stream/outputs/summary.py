@@ -62,6 +62,16 @@ def _system(name: str, incidents: list[Alert], findings: Findings, ending: Endin
     names = ShortNames(tally.variables)
     yield f'System "{name}": {extent(tally, monitor, ending.clock)}'
     yield from (f"  {remark}" for remark in remarks(tally, monitor, names))
+    if tally.incidents:
+        yield f"  {counted(tally.incidents, 'alert')} (a score above 1 is anomalous):"
+    elif tally.scored:
+        yield "  No alerts."
+    for alert in incidents:
+        score = score_text(alert.score)
+        yield f"    {when(alert, ending.clock)}: {alert.kind} alert, score {score}"
+        yield from (f"      {sentence}" for sentence in explanation(alert, names))
+    if repeated := most_blamed(tally, names):
+        yield f"  {repeated}"
     relations = ending.relations.get(name)
     if relations and (sentences := strongest_relations(relations)):
         yield "  Variables that move together (strength from -1 to 1):"
@@ -69,23 +79,13 @@ def _system(name: str, incidents: list[Alert], findings: Findings, ending: Endin
     if laws := telling_first(ending.laws.get(name, ()))[:MOST_LAWS]:
         yield "  Variables that follow others:"
         yield from (f"    {law_sentence(law, names)}" for law in laws)
-    if tally.incidents:
-        yield f"  {counted(tally.incidents, 'incident')} (a score above 1 is anomalous):"
-    elif tally.scored:
-        yield "  No incidents."
-    for alert in incidents:
-        kind = "broken relation, " if alert.kind == "relation" else ""
-        yield f"    {when(alert, ending.clock)}: {kind}score {score_text(alert.score)}"
-        yield from (f"      {sentence}" for sentence in explanation(alert, names))
-    if repeated := most_blamed(tally, names):
-        yield f"  {repeated}"
 
 
 def _in_brief(systems: list[str], findings: Findings, ending: Ending) -> Iterator[str]:
     tallies, monitors = findings.tallies, ending.monitors
     groups = {
-        "with milder incidents": [s for s in systems if tallies[s].incidents],
-        "with no incident": [s for s in systems if tallies[s].scored and not tallies[s].incidents],
+        "with milder alerts": [s for s in systems if tallies[s].incidents],
+        "with no alert": [s for s in systems if tallies[s].scored and not tallies[s].incidents],
         "still warming up, and not scored": [s for s in systems if not monitors[s].ready],
         "with readings set aside": [s for s in systems if tallies[s].statuses[Status.SKIPPED]],
         "with variables that went silent": [s for s in systems if monitors[s].silent_variables],

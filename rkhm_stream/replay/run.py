@@ -10,7 +10,7 @@ from pathlib import Path
 
 from rkhm_stream.formats.logs import Log
 from rkhm_stream.monitor.system import SystemMonitor
-from rkhm_stream.outputs.files import writers_for
+from rkhm_stream.outputs.files import where_written, writers_for
 from rkhm_stream.outputs.staging import STANDARD_STREAM
 from rkhm_stream.outputs.summary import summary
 from rkhm_stream.outputs.wording import Clock, printable
@@ -79,14 +79,17 @@ def replay(request: Request, settings: Settings) -> Outcome:
             ending = Ending(names, systems.monitors, notes, clock, relations, laws)
             for writer in writers:
                 writer.finish(ending)
+        written = where_written(request.files)
         if isinstance(log, Log) and not systems.defects:
             context = log.state
         if request.state and (systems.monitors or context):
             if systems.defects:  # what failed keeps the state that it had before this run
                 stored = folder.load_monitors(request.state, settings, request.freeze_after)
             folder.save_monitors(request.state, stored | systems.sound_monitors(), context)
+            written.append(f"Saved the state in {request.state}")
     warnings += systems.warnings()
-    return Outcome(summary(systems.findings, ending), warnings, list(systems.defects.values()))
+    text = "\n".join([summary(systems.findings, ending), *map(printable, written)])
+    return Outcome(text, warnings, list(systems.defects.values()))
 
 
 def _say(text: str) -> None:

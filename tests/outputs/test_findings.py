@@ -22,7 +22,7 @@ def test_of_very_many_incidents_all_are_counted_and_the_worst_and_the_open_are_k
     kept = findings.incidents(3)["pump"]
     assert sorted(incident.score for incident in kept) == [1.5, count, count + 1]
     text = summary(findings, Ending(["log.csv"], {"pump": monitor}, [], Clock("UTC")))
-    assert "3,001 incidents" in text
+    assert "3,001 anomaly alerts in" in text
     assert "Most often blamed: flow (3,001 times)." in text
     assert "--alerts FILE writes them all" in text
 

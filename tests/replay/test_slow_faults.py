@@ -19,4 +19,5 @@ def test_wear_reaches_the_summary_the_alerts_and_the_report(tmp_path, monkeypatc
     alerts = map(json.loads, (tmp_path / "alerts.jsonl").read_text().splitlines())
     (words,) = (alert["summary"] for alert in alerts if alert["kind"] == "relation")
     assert "above what speed and ambient imply" in words
+    assert "relation alert, score" in result.stdout and "1 relation alert in" in result.stdout
     assert words in result.stdout and words in (tmp_path / "fan.html").read_text()

@@ -44,7 +44,7 @@ def test_an_incident_that_was_open_in_the_state_is_in_the_next_summary(tmp_path)
     log = save_csv(tmp_path / "later.csv", pump()[710:720])
     text = replay(log, "--state", tmp_path / "state", "--report", tmp_path / "report.html").stdout
     assert "Resumed from the stored state" in text
-    assert "1 incident in 10 scored readings" in text
+    assert "1 anomaly alert in 10 scored readings" in text
 
 
 def test_stored_systems_that_match_nothing_get_a_warning_and_are_kept(tmp_path):

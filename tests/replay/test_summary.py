@@ -19,6 +19,18 @@ def test_an_incident_says_when_which_variable_and_what_was_expected(tmp_path):
     assert "flow and pressure move together" in summary_of(tmp_path, pump(fault=()))
 
 
+def test_alerts_come_before_what_was_learned(tmp_path):
+    text = summary_of(tmp_path, pump())
+    assert text.index("anomaly alert, score") < text.index("Variables that")
+
+
+def test_the_summary_ends_with_the_files_that_can_be_opened(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    log, streams = save_csv(tmp_path / "log.csv", pump(20)), ("--out=-", "--alerts=/dev/null")
+    text = replay(log, "--report", "r.html", "--state", "models", *streams).stderr
+    assert text.endswith("health.\nWrote the report to r.html\nSaved the state in models\n")
+
+
 def test_times_are_shown_in_the_chosen_zone(tmp_path):
     text = summary_of(tmp_path, pump(), "--set", "model.timezone=Asia/Tokyo")
     assert "2024-05-01 21:00:00 to 2024-05-01 21:16:39 (Asia/Tokyo)" in text
@@ -36,7 +48,8 @@ def test_an_incident_that_outlasts_the_log_is_called_open(tmp_path):
 def test_a_short_log_is_not_called_healthy(tmp_path):
     text = summary_of(tmp_path, pump(20))
     assert "Still warming up after 20 readings" in text
-    assert "No incidents" not in text
+    assert "at most 256 readings" in text
+    assert "No alerts" not in text
 
 
 def test_what_was_left_unjudged_is_counted(tmp_path):

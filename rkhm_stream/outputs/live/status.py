@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from rkhm_stream.monitor.refresh import WARM_UP
 from rkhm_stream.monitor.verdicts import Alert
 from rkhm_stream.outputs import figures
 from rkhm_stream.outputs.live.fleet import Fleet
@@ -47,6 +48,7 @@ def _system(view: SystemView) -> Message:
     times, scores = view.recent
     return _line(view) | {
         "ready": view.ready,
+        "warmUp": WARM_UP,
         "readings": view.count,
         "time": None if view.last_time is None else view.last_time / 1e6,
         "openAlerts": [_alert(alert) for alert in view.alerts.worst_first],

@@ -3,7 +3,7 @@
 const CLOCK = clockOf(DATA.zone);
 const FIRST_INCIDENTS = 10; // the rest wait behind a button, so that the relations stay in reach
 const showSystems = systemList();
-const SHADES = { anomaly: ["incident", "incident"], relation: ["relation", "broken relation"] };
+const SHADES = { anomaly: ["incident", "anomaly alert"], relation: ["relation", "relation alert"] };
 
 function isRelation({ kind }) {
   return kind === "relation";
@@ -16,10 +16,10 @@ function worstFirst(incidents) {
 
 function systemRow({ name, scored, incidentCount, incidents }) {
   if (!scored) return { name, tone: "quiet", state: "Not scored", detail: "" };
-  if (!incidentCount) return { name, tone: "ok", state: "No incidents", detail: "" };
+  if (!incidentCount) return { name, tone: "ok", state: "No alerts", detail: "" };
   const [worst] = worstFirst(incidents);
   const detail = worst ? `worst score ${scoreText(worst.score)}` : "";
-  return { name, tone: "alert", state: counted(incidentCount, "incident"), detail };
+  return { name, tone: "alert", state: counted(incidentCount, "alert"), detail };
 }
 
 function thinned(stride) {
@@ -42,7 +42,7 @@ function drawCloseUp(body, incident, showOnTimeline) {
     isRelation(incident) &&
       note("Each may stay within its range: what changed is how they move together."),
     element("div.buttons", button("Show on the timeline", showOnTimeline)),
-    !closeUp && note("To keep this file small, only the worst incidents have charts."),
+    !closeUp && note("To keep this file small, only the worst alerts have charts."),
     element("div.figures", figures),
     closeUp &&
       key(
@@ -59,14 +59,14 @@ function drawCloseUp(body, incident, showOnTimeline) {
 
 function incidentEntry(incident, showOnTimeline) {
   const body = element("div.body");
-  const [tone, kind] = isRelation(incident) ? ["warning", "Broken relation: "] : ["alert", ""];
+  const [tone, kind] = isRelation(incident) ? ["warning", "Relation"] : ["alert", "Anomaly"];
   const entry = element(
     "details.incident",
     element(
       "summary",
       element("b", sentence(incident.explanation[0])),
       badge(tone, `score ${scoreText(incident.score)}`),
-      note(kind + incident.when),
+      note(`${kind} alert: ${incident.when}`),
     ),
     body,
   );
@@ -103,7 +103,7 @@ function incidentsCard({ incidents, incidentCount, mostBlamed }, showOnTimeline)
     `The ${incidents.length} worst are listed; --alerts FILE writes them all.`;
   return [
     card(
-      counted(incidentCount, "incident"),
+      counted(incidentCount, "alert"),
       mostBlamed,
       partial && note(partial),
       incidents.length > 1 && choice,
@@ -134,7 +134,7 @@ function drawFindings(system, place) {
   const anyOff = system.blame.off > 0;
   const timeline = card(
     "Score over time",
-    "A score above 1 is anomalous. Drag across a chart to zoom; click an incident to open it.",
+    "A score above 1 is anomalous. Drag across a chart to zoom; click an alert to open it.",
     controls,
     scoreHolder,
     key(

@@ -77,14 +77,14 @@ function variablesCard(rows) {
 }
 
 function drawSystem(system, { systems, recentAlerts }) {
-  const { name, variables, recent, errors, time } = system;
+  const { name, variables, recent, errors, time, warmUp } = system;
   const { tone, state } = systemRow(system);
   const chart = recent.scores.some((score) => score !== null) && element("div.chart");
   const laws = element("div");
   const last = time === null ? "" : `, the last at ${CLOCK.spell(time)}`;
   const unscored = system.ready
     ? "None since this instance of the service took the system over."
-    : "Scoring starts within the first 300 readings. Until then, nothing is known of its health.";
+    : `The warm-up takes at most ${warmUp} readings. Until then, nothing is known of its health.`;
   const scrolled = [...MAIN.querySelectorAll(".scrolls")].map((node) => node.scrollLeft);
   MAIN.style.minHeight = `${MAIN.offsetHeight}px`; // or the page would jump while it is rebuilt
   fill(

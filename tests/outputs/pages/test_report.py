@@ -78,7 +78,7 @@ def test_a_broken_relation_is_told_apart_and_listed_behind_anomalies(tmp_path, v
     report = reported(tmp_path / "report.html", [verdicts(np.ones((99, 2)), alerts=alerts)])
     page = visit(report.as_uri())
     expect(page.locator("summary b")).to_contain_text(["flow was", "no longer moves"])
-    expect(page.locator(".key").first).to_contain_text("broken relation")
+    expect(page.locator(".key").first).to_contain_text("relation alert")
     page.get_by_text("no longer moves").click()
     expect(page.get_by_text("what changed is how they move together")).to_be_visible()
 

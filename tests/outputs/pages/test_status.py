@@ -51,7 +51,7 @@ def test_the_worst_system_comes_first_with_its_alert_and_its_culprit(service, vi
     expect(page.locator("h2")).to_contain_text("b-calm")
     expect(page.get_by_text("flow and pressure move together")).to_be_visible()
     page.get_by_role("link", name="a-new").click()
-    expect(page.get_by_text("nothing is known of its health")).to_be_visible()
+    expect(page.get_by_text("at most 256 readings. Until then, nothing is known")).to_be_visible()
 
 
 def test_the_page_follows_the_service_and_says_when_it_cannot(service, visit, complaints):
