@@ -60,7 +60,9 @@ def test_a_run_that_fails_midway_leaves_files_and_state_as_they_were(log, tmp_pa
 def test_a_full_disk_leaves_nothing_behind_and_no_traceback(log, tmp_path):
     limited = ["sh", "-c", 'ulimit -f 16 && exec "$@"', "sh", COMMAND, "replay", log]
     options = ["--out", "out.csv", "--alerts", "alerts.jsonl", "--state", "state"]
-    run = subprocess.run([*limited, *options], capture_output=True, text=True)
+    # Under the limit, Python would cache truncated bytecode, and every later import would fail.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+    run = subprocess.run([*limited, *options], capture_output=True, text=True, env=environment)
     assert run.returncode == 1
     assert len(run.stderr.splitlines()) == 1
     assert list(tmp_path.iterdir()) == [log]
