@@ -16,9 +16,8 @@ LAGS = np.arange(1 - WINDOW, WINDOW)
 
 def c_inv_forms(temperatures: Matrix, seed: int) -> dict[str, Matrix]:
     """Return both forms of c_inv. A sample holds indoor and outdoor in turn, for WINDOW hours."""
-    noisy = temperatures[: T + WINDOW] + np.random.default_rng(seed).normal(
-        0, NOISE, (T + WINDOW, 2)
-    )
+    noise = np.random.default_rng(seed).normal(0, NOISE, (T + WINDOW, 2))
+    noisy = temperatures[: T + WINDOW] + noise
     scaled = (noisy - noisy.mean(0)) / noisy.std(0)
     samples = [scaled[t : t + WINDOW].ravel() for t in range(T + 1)]
     operator = rkhm.PerronFrobenius(rkhm.Laplacian()).fit(samples)

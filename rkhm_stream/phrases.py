@@ -193,12 +193,17 @@ def _stems(metrics: list[str]) -> list[str]:
     if len(metrics) < 2:  # the one name says what is measured
         return metrics
     for edge in (r"^[^\W_]+[_./: -]+", r"[_./: -][^\W_]+$"):
-        while len(found := {(match := re.search(edge, m)) and match[0] for m in metrics}) == 1:
+        while _all_share(edge, metrics):
             rest = [re.sub(edge, "", metric) for metric in metrics]
-            if None in found or not all(len(stem) > 2 and stem[0].isalpha() for stem in rest):
+            if not all(len(stem) > 2 and stem[0].isalpha() for stem in rest):
                 break
             metrics = rest
     return metrics
+
+
+def _all_share(edge: str, metrics: list[str]) -> bool:
+    words = {match[0] if (match := re.search(edge, metric)) else None for metric in metrics}
+    return len(words) == 1 and None not in words
 
 
 def _fewer_labels(series: list[list[str]]) -> list[list[str]]:

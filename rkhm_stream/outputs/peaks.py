@@ -46,9 +46,10 @@ class Peaks:
         runs = self._numbers // self.stride
         starts = np.flatnonzero(np.diff(runs, prepend=-1))
         kept = np.lexsort((-self.scores, runs))[starts]  # NaN sorts last
-        self.cells = (
-            np.fmax.reduceat(self.cells, starts) if self._highest_cells else self.cells[kept]
-        )
+        if self._highest_cells:
+            self.cells = np.fmax.reduceat(self.cells, starts)
+        else:
+            self.cells = self.cells[kept]
         self.times, self.scores = self.times[kept], self.scores[kept]
         self._numbers = self._numbers[kept]
 

@@ -145,6 +145,6 @@ def _some(names: list[str]) -> str:
     order = sorted(range(len(names)), key=lambda i: metrics.index(metrics[i]) < i)
     widths = accumulate(len(names[i]) + 2 for i in order)
     fitting = max(sum(width <= GROUP_WIDTH for width in widths), 2)
-    return (
-        joined(names) if len(names) <= fitting + 1 else listed([names[i] for i in order], fitting)
-    )
+    if len(names) <= fitting + 1:
+        return joined(names)
+    return listed([names[i] for i in order], fitting)

@@ -18,6 +18,7 @@ import msgspec
 from rkhm_stream.http_client import HttpClient
 from rkhm_stream.monitor.verdicts import Alert
 from rkhm_stream.outputs.live.fleet import Fleet
+from rkhm_stream.outputs.live.tally import series_of
 from rkhm_stream.outputs.live.view import SystemView
 from rkhm_stream.outputs.messages import Message
 from rkhm_stream.readings import SECOND, iso_time
@@ -156,5 +157,6 @@ class _Sender(threading.Thread):
 
 def _present(view: SystemView, alerts: Iterable[Alert]) -> dict[Series, Alert]:
     """Leave out what was found in old records."""
-    found = {(a.kind, a.variables[0].name if a.variables else ""): a for a in alerts}
-    return {(view.name, *key): a for key, a in found.items() if not view.alerts.historic.get(key)}
+    found = ((series_of(alert), alert) for alert in alerts)
+    historic = view.alerts.historic
+    return {(view.name, *series): alert for series, alert in found if not historic.get(series)}

@@ -22,19 +22,22 @@ class LeadingPairs(NamedTuple):
 
 def leading_pairs(errors: ErrorMatrix | None, relations: Relations | None) -> LeadingPairs:
     """Return the largest off-diagonal errors, and the strongest relations."""
-    error = _largest(errors.variables, errors.values, errors.values) if errors else {}
+    error: Pairs = {}
+    if errors:
+        error = _entries(errors.variables, errors.values, _largest(errors.values))
     if relations is None:
         return LeadingPairs(error, {}, {})
-    variables, strength = relations.variables, relations.strength
-    c_inv = _largest(variables, strength, relations.c_inv)
-    return LeadingPairs(error, c_inv, _largest(variables, strength, strength))
+    variables, strongest = relations.variables, _largest(relations.strength)
+    c_inv = _entries(variables, relations.c_inv, strongest)
+    return LeadingPairs(error, c_inv, _entries(variables, relations.strength, strongest))
 
 
-def _largest(variables: tuple[str, ...], rank_by: Floats, matrix: Floats) -> Pairs:
-    index = np.arange(len(variables))
+def _largest(matrix: Floats) -> list[tuple[int, int]]:
+    index = np.arange(len(matrix))
     first, second = (index[:, np.newaxis] < index).nonzero()
-    leading = np.argsort(-np.abs(rank_by[first, second]), kind="stable")[:LEADING_PAIRS]
-    return {
-        (variables[i], variables[j]): float(matrix[i, j])
-        for i, j in zip(first[leading].tolist(), second[leading].tolist(), strict=True)
-    }
+    leading = np.argsort(-np.abs(matrix[first, second]), kind="stable")[:LEADING_PAIRS]
+    return list(zip(first[leading].tolist(), second[leading].tolist(), strict=True))
+
+
+def _entries(variables: tuple[str, ...], matrix: Floats, cells: list[tuple[int, int]]) -> Pairs:
+    return {(variables[i], variables[j]): float(matrix[i, j]) for i, j in cells}

@@ -46,6 +46,7 @@ def _line(view: SystemView) -> Message:
 def _system(view: SystemView) -> Message:
     names, errors, relations = ShortNames(view.variables), view.errors, view.relations
     times, scores = view.recent
+    law_points, most = figures.MOST_LAWS * figures.LAW_POINTS, figures.MOST_VARIABLES
     return _line(view) | {
         "ready": view.ready,
         "warmUp": WARM_UP,
@@ -55,11 +56,8 @@ def _system(view: SystemView) -> Message:
         "recentAlerts": _latest(view.alerts.recent),
         "recent": {"times": figures.milliseconds(times), "scores": figures.significant(scores)},
         "variables": _variables(view, names),
-        "laws": figures.law_figures(
-            view.laws, names, view.counters, figures.MOST_LAWS * figures.LAW_POINTS
-        ),
-        "relations": relations
-        and figures.relations_figure(relations, names, figures.MOST_VARIABLES),
+        "laws": figures.law_figures(view.laws, names, view.counters, law_points),
+        "relations": relations and figures.relations_figure(relations, names, most),
         "errors": errors and figures.error_figure(errors, names),
     }
 
@@ -95,12 +93,20 @@ def _variables(view: SystemView, names: ShortNames) -> list[Message]:
         facts = dict(zip(COLUMNS, [math.nan] * len(column) if silent else column, strict=True))
         value, low, high, score = (facts[key] for key in ("value", "low", "high", "variable_score"))
         constant = low <= value <= high and high - low <= HAIRLINE * max(abs(value), HAIRLINE)
-        rank = score if score > 1 else 1 if silent or name in blamed else -1 if constant else 0
+        rank = _rank(score, of_note=silent or name in blamed, constant=constant)
         row = {"name": names[name], "fullName": name, "silent": silent, "score": score}
         if constant:  # its band is as narrow as rounding, which is no reason to show ten digits
             low = high = value
         ranked.append((rank, row | _numbers(value, low, high, name, name in view.counters)))
     return [row for _, row in sorted(ranked, key=lambda pair: -pair[0])]
+
+
+def _rank(score: float, *, of_note: bool, constant: bool) -> float:
+    if score > 1:
+        return score
+    if of_note:
+        return 1
+    return -1 if constant else 0
 
 
 def _numbers(value: float, low: float, high: float, name: str, rate: bool) -> Message:

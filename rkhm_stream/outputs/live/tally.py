@@ -35,8 +35,8 @@ class AlertTally:
     def inherit(self, alerts: Sequence[Alert], *, historic: bool) -> None:
         """Make these the open alerts without counting them: their former owner did."""
         # The marks come first, so that no scrape sees an old alert without one.
-        self.historic = self.historic | {_series(alert): historic for alert in alerts}
-        self.open = {alert.id: (_series(alert), alert) for alert in alerts}
+        self.historic = self.historic | {series_of(alert): historic for alert in alerts}
+        self.open = {alert.id: (series_of(alert), alert) for alert in alerts}
 
     def add(self, alert: Alert, *, historic: bool) -> None:
         if alert.ended is not None:
@@ -44,7 +44,7 @@ class AlertTally:
             others = [earlier for earlier in self._resolved if earlier.id != alert.id]
             self._resolved = [*others, replace(alert, errors=None)][-MOST_RESOLVED:]
         elif alert.id not in self.open:
-            series = _series(alert)
+            series = series_of(alert)
             self.historic = self.historic | {series: historic}
             self.open = self.open | {alert.id: (series, alert)}
             self.counts = self.counts | {series: self.counts.get(series, 0) + 1}
@@ -59,5 +59,5 @@ class AlertTally:
         self.historic = self.historic | {series: False for series, _ in self.open.values()}
 
 
-def _series(alert: Alert) -> Series:
+def series_of(alert: Alert) -> Series:
     return alert.kind, alert.variables[0].name if alert.variables else ""

@@ -28,13 +28,8 @@ function note(text) {
 }
 
 function bullets(sentences) {
-  return (
-    sentences.length > 0 &&
-    element(
-      "ul",
-      sentences.map((text) => element("li", text)),
-    )
-  );
+  const items = sentences.map((text) => element("li", text));
+  return items.length > 0 && element("ul", items);
 }
 
 /** `tone` is alert, warning, ok or quiet. */
@@ -62,11 +57,11 @@ function variableName(name, fullName = name) {
 
 /** Buttons of which one is pressed. */
 function tabs(names, current, choose) {
-  const tab = (name) =>
-    Object.assign(
-      button(name, () => choose(name)),
-      { ariaPressed: name === current },
-    );
+  const tab = (name) => {
+    const node = button(name, () => choose(name));
+    node.ariaPressed = name === current;
+    return node;
+  };
   return element("div.buttons", names.map(tab));
 }
 
@@ -125,10 +120,7 @@ function explainOnHover(node, describe) {
     const lines = describe(event);
     TOOLTIP.hidden = !lines;
     if (!lines) return;
-    fill(
-      TOOLTIP,
-      lines.map((line) => line && element("div", line)),
-    );
+    fill(TOOLTIP, ...lines.map((line) => line && element("div", line)));
     const left = Math.min(event.clientX + 14, innerWidth - TOOLTIP.offsetWidth - 20);
     TOOLTIP.style.left = `${Math.max(left, 4)}px`;
     TOOLTIP.style.top = `${Math.max(event.clientY - TOOLTIP.offsetHeight - 12, 4)}px`;
@@ -178,11 +170,7 @@ function systemList() {
     });
     const rest = found.length - links.length;
     const more = rest > 0 && element("li", note(`and ${counted(rest, "calmer system")}`));
-    fill(
-      list,
-      links.map((link) => element("li", link)),
-      more,
-    );
+    fill(list, ...links.map((link) => element("li", link)), more);
     links.find((link) => link.href === focused)?.focus({ preventScroll: true });
   };
 }

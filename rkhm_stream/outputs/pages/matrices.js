@@ -32,13 +32,11 @@ function heatMap(variables, values, shade, describe) {
     if (Math.abs(shade(value)) > 0.62) node.style.color = "white";
     return node;
   };
+  const rows = values.map((row, i) => element("tr", rowHeading(i), row.map(cell)));
   const table = element(
     "table.matrix",
     element("thead", element("tr", element("th"), variables.map(heading))),
-    element(
-      "tbody",
-      values.map((row, i) => element("tr", rowHeading(i), row.map(cell))),
-    ),
+    element("tbody", rows),
   );
   table.style.setProperty("--side", `${side}px`);
   table.style.setProperty("--margin", `${margin}px`);

@@ -3,6 +3,7 @@
 const REFRESH_MS = 2000;
 const PATIENCE_MS = 10_000;
 const FIRST_VARIABLES = 12;
+const ELSEWHERE = "It has expired, or another instance of the service has it.";
 const showSystems = systemList();
 const [SUMMARY, BANNER] = [element("p"), element("p.banner")];
 const view = { paused: false, allVariables: false, request: 0 };
@@ -56,16 +57,10 @@ function variablesCard(rows) {
     ["th", "Expected"],
     ["th.wide", ""],
     ["th", "Score"],
-  ];
+  ].map((title) => element(...title));
   const table = element(
     "table.variables",
-    element(
-      "thead",
-      element(
-        "tr",
-        titles.map((title) => element(...title)),
-      ),
-    ),
+    element("thead", element("tr", titles)),
     element("tbody", rows.slice(0, view.allVariables ? Infinity : FIRST_VARIABLES).map(line)),
   );
   const toggle = button(view.allVariables ? "Show fewer" : `Show all ${rows.length}`, () => {
@@ -129,14 +124,7 @@ async function refresh() {
   if (system) drawSystem(system, status);
   else if (wanted === null)
     fill(MAIN, card("No readings yet", "Systems appear here as their readings arrive."));
-  else
-    fill(
-      MAIN,
-      card(
-        `${wanted} is not watched here`,
-        "It has expired, or another instance of the service has it.",
-      ),
-    );
+  else fill(MAIN, card(`${wanted} is not watched here`, ELSEWHERE));
 }
 
 async function keepFresh() {
