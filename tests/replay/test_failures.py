@@ -60,7 +60,9 @@ def test_a_run_that_fails_midway_leaves_files_and_state_as_they_were(log, tmp_pa
 def test_a_full_disk_leaves_nothing_behind_and_no_traceback(log, tmp_path):
     limited = ["sh", "-c", 'ulimit -f 16 && exec "$@"', "sh", COMMAND, "replay", log]
     options = ["--out", "out.csv", "--alerts", "alerts.jsonl", "--state", "state"]
-    run = subprocess.run([*limited, *options], capture_output=True, text=True)
+    # Under the limit, Python would cache truncated bytecode, and every later import would fail.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+    run = subprocess.run([*limited, *options], capture_output=True, text=True, env=environment)
     assert run.returncode == 1
     assert len(run.stderr.splitlines()) == 1
     assert list(tmp_path.iterdir()) == [log]
@@ -122,6 +124,7 @@ def test_a_defect_in_one_system_leaves_the_others_complete(tmp_path, monkeypatch
     result = replay(save_csv(tmp_path / "rest.csv", rows[800:]), "--state", state, *files, status=1)
 
     assert '"cursed" was not scored to the end' in result.output
+    assert "was not scored to the end" in (tmp_path / "r.html").read_text()
     assert {row["status"] for row in read_csv(out) if row["system"] == "sound"} == {"ok", "alert"}
     counts = {name: one.count for name, one in load_monitors(state, Settings()).items()}
     assert counts == {"sound": 1000, "cursed": 400}
