@@ -23,6 +23,7 @@ SASL = {"security_protocol": "SASL_SSL", "sasl_mechanism": "PLAIN", "sasl_plain_
         ({"session_timeout_ms": "soon"}, "must be a whole number"),
         ({"enable_auto_commit": True}, "commits its own offsets"),
         ({"acks": 0}, "must be one of"),
+        ({"client_dns_lookup": "default"}, "must be one of use_all_dns_ips"),
         ({"sasl_plain_password": "x"}, "need kafka.client.security_protocol"),
         (SASL, "sasl_plain_password is needed"),
         ({**SASL, "sasl_plain_password": "${env:RKHM_UNSET}"}, "RKHM_UNSET is not set"),

@@ -47,6 +47,7 @@ LIBRARIES = {
 CHOICES: dict[str, tuple[object, ...]] = {
     "acks": ("all", -1, 1),  # with 0, a lost output would count as delivered
     "auto_offset_reset": ("earliest", "latest"),
+    "client_dns_lookup": ("use_all_dns_ips", "resolve_canonical_bootstrap_servers_only"),
     "compression_type": ("gzip", "snappy", "lz4", "zstd"),
     "isolation_level": ("read_committed", "read_uncommitted"),
     "sasl_mechanism": ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", *LIBRARIES),
