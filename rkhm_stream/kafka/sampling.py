@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 from rkhm_stream.fleet.spread import Claim, is_spread, key_digest
@@ -28,6 +29,10 @@ class Sample:
 
     decoder: RecordDecoder
     entries: dict[int, list[Entry]] = field(default_factory=dict)
+
+    def systems(self) -> set[str]:
+        entries = chain.from_iterable(self.entries.values())
+        return {system for entry in entries for system, _ in entry.stamps}
 
     def spread_systems(self) -> list[str]:
         claims = defaultdict(list)

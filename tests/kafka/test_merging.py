@@ -182,6 +182,15 @@ def test_a_group_that_refused_a_spread_system_begins_to_score_it(site, caplog):
     site.start(*QUICK).await_readings(500)
 
 
+@pytest.mark.parametrize(("keyed_systems", "merged"), [(4, True), (5, False)])
+def test_a_first_start_merges_no_more_systems_than_one_member_holds(site, keyed_systems, merged):
+    send_unkeyed(site, READINGS[:30])
+    site.send([reading for n in range(keyed_systems) for reading in plant(f"web-{n}", 2)])
+    site.start(*QUICK, "service.max_systems=4")
+    site.await_committed(30 + 2 * keyed_systems)
+    assert bool(site.stored()["layout"]) == merged
+
+
 def test_a_new_state_topic_learns_again_and_publishes_nothing_that_was_committed(site):
     send_unkeyed(site, READINGS[:100])
     first = site.start(*QUICK)

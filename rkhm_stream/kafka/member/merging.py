@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rkhm_stream.fleet.events import Position
 from rkhm_stream.fleet.shared import Shared
@@ -39,6 +39,7 @@ class Merging:
     claims: Claims
     shared: Shared
     _sampled: bool = False
+    _sampled_systems: set[str] = field(default_factory=set)  # some may have no claim yet
     _claims_seen: int = -1
 
     def look_ahead(self) -> bool:
@@ -58,6 +59,7 @@ class Merging:
         except RegistryUnavailable:  # the tasks will meet it too, and say so
             self._sampled = False
             return False
+        self._sampled_systems = sample.systems()
         return self._merge_for(sample.spread_systems())
 
     def review(self) -> bool:
@@ -66,10 +68,7 @@ class Merging:
         if not self._judges() or self._claims_seen == state_log.changes["claim"]:
             return False
         self._claims_seen = state_log.changes["claim"]
-        spread = self.claims.spread_systems()
-        others = len(state_log.subjects("claim")) - len(spread)
-        # One member could not take on what the group watches now.
-        return others <= self.shared.settings.service.max_systems and self._merge_for(spread)
+        return self._merge_for(self.claims.spread_systems())
 
     def advance(self) -> None:
         """Apply the setting, and finish a handover whose tasks have caught up."""
@@ -94,7 +93,12 @@ class Merging:
         return unset and not self.assignment.layout.merged
 
     def _merge_for(self, spread: list[str]) -> bool:
-        return bool(spread) and self._merge(f'"{spread[0]}" is spread over several partitions')
+        if not spread:
+            return False
+        known = self._sampled_systems.union(self.connection.state_log.subjects("claim"))
+        if len(known) - len(spread) > self.shared.settings.service.max_systems:
+            return False  # one member could not take on what the group can watch unmerged
+        return self._merge(f'"{spread[0]}" is spread over several partitions')
 
     def _merge(self, cause: str) -> bool:
         state_log = self.connection.state_log
@@ -127,11 +131,8 @@ class Merging:
         offsets = {p: offset for task in tasks for p, offset in task.offsets.items()}
         committed = {p: offset for task in tasks for p, offset in task.offsets_to_commit.items()}
         if scored and not handover.has_learned(holders) and not self.restorer.starts_at_latest:
-            holders, offsets = (
-                {},
-                {partition: self.fetcher.edge(partition) for partition in offsets},
-            )
-            committed = offsets
+            holders = {}
+            committed = offsets = {partition: self.fetcher.edge(partition) for partition in offsets}
         if not self.group.commit(committed):
             return
         epoch = max(self.assignment.layout.epoch - 1, store.last_epoch())
