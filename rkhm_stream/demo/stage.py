@@ -15,6 +15,7 @@ from typing import Any
 import msgspec
 from kafka import TopicPartition
 from kafka.errors import KafkaError
+from msgspec.structs import replace
 
 from rkhm_stream.demo.broker import LOOPBACK, embedded_broker
 from rkhm_stream.errors import InputError
@@ -29,6 +30,7 @@ from rkhm_stream.outputs.live.fleet import Fleet
 from rkhm_stream.outputs.live.http import Server, serve
 from rkhm_stream.outputs.messages import Message
 from rkhm_stream.settings import Settings
+from rkhm_stream.settings.input import InputSettings
 from rkhm_stream.settings.kafka import KafkaSettings
 from rkhm_stream.settings.service import AlertmanagerSettings
 
@@ -82,19 +84,12 @@ def set_stage(
     brokers: str | None, listen: tuple[str, int] | None, settings: Settings
 ) -> Iterator[Stage]:
     """Everything that this starts or creates is gone when it ends."""
-    # Given the settings of a real service, the demo takes its login and keeps off its topics
-    # and its pager.
-    login = KafkaSettings(client=settings.kafka.client, oauth=settings.kafka.oauth)
-    service_settings = msgspec.structs.replace(
-        settings.service, alertmanager=AlertmanagerSettings()
-    )
-    settings = msgspec.structs.replace(settings, kafka=login, service=service_settings)
+    settings = _demo_settings(settings)
     with ExitStack() as stack:
         server = stack.enter_context(_serve(Fleet(REJECT_REASONS), listen))
         brokers = brokers or stack.enter_context(_own_broker())
         clients = Clients(brokers, settings.kafka)
-        quiet = msgspec.structs.replace(settings.service, log_level="warning")
-        set_up_logging(quiet, clients.secrets)
+        set_up_logging(replace(settings.service, log_level="warning"), clients.secrets)
         name = f"rkhm-demo-{secrets.token_hex(4)}"
         target = Target(brokers, f"{name}.readings", name)
         topics = Topics.of(target, settings.kafka)
@@ -110,6 +105,17 @@ def set_stage(
             yield Stage(target, server, service, producer, reader)
         except KafkaError as error:
             raise clients.explain(error) from None
+
+
+def _demo_settings(given: Settings) -> Settings:
+    """Given a real service's, keep its login, but not its topics, records' layout or pager."""
+    client = given.kafka.client | {"auto_offset_reset": "earliest"}  # the past is sent first
+    return replace(
+        given,
+        input=InputSettings(ignore=given.input.ignore),
+        kafka=KafkaSettings(client=client, oauth=given.kafka.oauth),
+        service=replace(given.service, alertmanager=AlertmanagerSettings()),
+    )
 
 
 def _serve(fleet: Fleet, listen: tuple[str, int] | None) -> Server:

@@ -60,7 +60,12 @@ def test_the_demo_names_the_culprit_serves_its_page_and_leaves_nothing_after_ctr
 
 def test_on_a_users_broker_it_ends_by_itself_and_keeps_to_topics_that_it_deletes(tmp_path):
     with noida(tmp_path) as broker:
-        options = ["--once", "--brokers", broker.address, "--set", "kafka.state_topic=not-mine"]
+        of_a_service = [
+            "kafka.state_topic=not-mine",
+            "kafka.client.auto_offset_reset=latest",
+            "input.system=host",
+        ]
+        options = ["--once", "--brokers", broker.address, *(f"--set={s}" for s in of_a_service)]
         result = subprocess.run(
             [*COMMAND, *ON_A_FREE_PORT, *options], capture_output=True, text=True
         )
