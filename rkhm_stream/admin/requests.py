@@ -8,11 +8,7 @@ from rkhm_stream.admin.check import nearest
 from rkhm_stream.errors import InputError
 from rkhm_stream.fleet.events import Request
 from rkhm_stream.kafka.clients.factory import Clients
-from rkhm_stream.kafka.clients.topics import (
-    Target,
-    Topics,
-    describe,
-)
+from rkhm_stream.kafka.clients.topics import Target, Topics, describe
 from rkhm_stream.kafka.connection import connect
 from rkhm_stream.settings import Settings
 

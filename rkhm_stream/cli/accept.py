@@ -2,36 +2,23 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from typing import Any
 
 import click
 
+from rkhm_stream.cli.requests import ask_owner
 from rkhm_stream.cli.service_options import target_options
-
-WAIT_SECONDS = 15  # a running owner needs about one
 
 
 @click.command("accept")
 @click.argument("system")
 @target_options
-def command(
-    system: str,
-    brokers: str,
-    topic: str,
-    group: str,
-    config: Path | None,
-    overrides: tuple[str, ...],
-) -> None:
+def command(system: str, **target: Any) -> None:
     """Tell the service that the present state of SYSTEM is normal, and resolve its alerts.
 
     Use it after a deliberate change. Unlike `reset`, it keeps what still holds of the model.
     """
-    from rkhm_stream.admin.requests import request
-    from rkhm_stream.kafka.clients.topics import Target
-    from rkhm_stream.settings.loading import load_settings
-
-    settings = load_settings(config, overrides)
-    if request("accept", system, Target(brokers, topic, group), settings, WAIT_SECONDS):
+    if ask_owner("accept", system, **target):
         click.echo(f"{system!r} was accepted as it is now. Its open alerts are resolved.")
     else:
         click.echo(

@@ -74,11 +74,12 @@ def command(
     from rkhm_stream.prometheus.history import RangeQueries
     from rkhm_stream.prometheus.steps import steps
     from rkhm_stream.replay.run import Request, replay
+    from rkhm_stream.settings.input import listed
     from rkhm_stream.settings.loading import load_settings
 
     settings = load_settings(config, overrides)
     files = {f"--{option}": name for option, name in file_options.items() if name is not None}
-    ignored = [name.strip() for names in ignore for name in names.split(",") if name.strip()]
+    ignored = listed(",".join(ignore))
     server = None
     if prometheus is not None:
         times = steps(since or SINCE, until, step or STEP, time.time_ns(), settings.input.timezone)

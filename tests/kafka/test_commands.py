@@ -4,9 +4,7 @@ import json
 
 from click.testing import CliRunner
 
-from rkhm_stream.cli import accept as accept_command
-from rkhm_stream.cli import main
-from rkhm_stream.cli import reset as reset_command
+from rkhm_stream.cli import main, requests
 from rkhm_stream.demo.broker import free_port
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.outputs.messages import verdict_lines
@@ -84,7 +82,7 @@ def test_a_reset_waits_for_a_service_that_is_down(site, monkeypatch):
     member = site.start()
     member.await_readings(10)
     member.stop()
-    monkeypatch.setattr(reset_command, "WAIT_SECONDS", 0)
+    monkeypatch.setattr(requests, "WAIT_SECONDS", 0)
     assert "as soon as its owner runs" in run("reset", "pump", *site.options)
 
     site.start().await_ready().await_readings(0)
@@ -121,7 +119,7 @@ def test_an_accept_for_a_service_that_is_down_covers_its_backlog(site, monkeypat
     member.await_readings(400)
     member.stop()
     site.send(readings[400:])
-    monkeypatch.setattr(accept_command, "WAIT_SECONDS", 0)
+    monkeypatch.setattr(requests, "WAIT_SECONDS", 0)
     assert "as soon as its owner runs" in run("accept", "pump", *site.options)
 
     monkeypatch.setattr("rkhm_stream.kafka.clients.fetcher.BATCH_RECORDS", 5)
