@@ -22,7 +22,7 @@ from rkhm_stream.kafka.checkpoints.state_log import StateLog
 log = logging.getLogger(__name__)
 
 # A claim is written again when its count passes one of these, as `is_spread` goes by them.
-TELLING_COUNTS = (*range(1, FEW_READINGS + 1), MANY_READINGS, ESTABLISHED_READINGS)
+THRESHOLDS = (*range(1, FEW_READINGS + 1), MANY_READINGS, ESTABLISHED_READINGS)
 MAX_WARNINGS = 20  # a producer without keys spreads all of its systems at once
 
 
@@ -36,8 +36,8 @@ class Claims:
     def of(self, system: str) -> dict[int, Claim]:
         """Return the claims of single partitions."""
         return {
-            number: Claim(**told)
-            for name, told in self._state_log.entries("claim", system).items()
+            number: Claim(**stored)
+            for name, stored in self._state_log.entries("claim", system).items()
             if 0 <= (number := int(name)) < self.partitions
         }
 
@@ -48,15 +48,7 @@ class Claims:
     def announce(self, task: int, activities: Iterable[tuple[str, Activity]]) -> None:
         """Tell of new systems, and of what is new about a system that others have too."""
         for system, activity in activities:
-            told = self._state_log.entries("claim", system).get(str(task))
-            count = told.get("readings", ESTABLISHED_READINGS) if told else 0
-            news = count < ESTABLISHED_READINGS and any(
-                count < telling <= activity.readings for telling in TELLING_COUNTS
-            )
-            if told and not news and (rivals := self._rivals(task, system)):
-                now, before = activity.claim(), Claim(**told)
-                news = any(now.overlaps(r) and not before.overlaps(r) for r in rivals.values())
-            if news:
+            if self._outdated(task, system, activity):
                 self._put(task, system, activity.claim())
 
     def renew(self, task: int, activities: Mapping[str, Activity]) -> None:
@@ -68,8 +60,8 @@ class Claims:
                 forgotten = other == task and not (activity and activity.readings)
                 if forgotten or (other == MERGED) != (task == MERGED):
                     self._put(other, system, None)
-            told = claims.get(str(task))
-            if told and activity and len(claims) > 1 and Claim(**told) != activity.claim():
+            stored = claims.get(str(task))
+            if stored and activity and len(claims) > 1 and Claim(**stored) != activity.claim():
                 self._put(task, system, activity.claim())
 
     def standing(self, task: int, system: str, activity: Activity) -> Standing:
@@ -97,6 +89,19 @@ class Claims:
         own, middle = activity.claim(), (activity.first + activity.last) // 2
         early = [c for n, c in self.of(system).items() if n != task and c.first <= middle]
         return not is_spread([own, *filter(own.overlaps, early)])
+
+    def _outdated(self, task: int, system: str, activity: Activity) -> bool:
+        """Whether `is_spread` could judge otherwise than by the task's stored claim."""
+        stored = self._state_log.entries("claim", system).get(str(task))
+        if not stored:
+            return activity.readings > 0
+        count = stored.get("readings", ESTABLISHED_READINGS)
+        if count < ESTABLISHED_READINGS and any(count < n <= activity.readings for n in THRESHOLDS):
+            return True
+        if not (rivals := self._rivals(task, system)):
+            return False
+        now, before = activity.claim(), Claim(**stored)
+        return any(now.overlaps(rival) and not before.overlaps(rival) for rival in rivals.values())
 
     def _contested(self, system: str) -> bool:
         return len(self._state_log.entries("claim", system)) > 1

@@ -74,8 +74,11 @@ class Watcher:
 
     def _watch(self, done: threading.Event) -> None:
         while not done.wait(PROBE_SECONDS):
-            # The one broker that was asked may have failed just then, which is no outage.
-            self._problem = self._probe() and (None if done.is_set() else self._probe())
+            problem = self._probe()
+            if problem and not done.is_set():
+                # The one broker that was asked may have failed just then, which is no outage.
+                problem = self._probe()
+            self._problem = problem
 
     def _probe(self) -> Exception | None:
         try:

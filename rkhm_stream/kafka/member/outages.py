@@ -16,29 +16,27 @@ MOST_NAMED = 5  # one broker may lead hundreds of partitions
 class Outages:
     def __init__(self, health: MemberHealth) -> None:
         self._health = health
-        self._said: set[str] = set()
+        self._logged: set[str] = set()
 
     def report(self, problems: Iterable[Exception]) -> bool:
         """Take all that holds now, and return whether there is anything."""
         # The cause in brackets varies from try to try, as a refusal or a time-out.
-        gists = {str(problem).partition("(")[0]: problem for problem in problems}
-        faults = [problem for problem in gists.values() if isinstance(problem, Unavailable)]
-        self._health.set_unavailable(map(_labels, faults))
-        if gists:
-            self._health.set_not_ready(_summary([*gists.values()]))
-        if news := [problem for gist, problem in gists.items() if gist not in self._said]:
-            log.warning("%s Not ready; trying again until that changes.", _summary(news))
-        if self._said and not gists:
+        current = {str(problem).partition("(")[0]: problem for problem in problems}
+        if new := [problem for text, problem in current.items() if text not in self._logged]:
+            log.warning("%s Not ready; trying again until that changes.", _summary(new))
+        if self._logged and not current:
             log.info("All that this member needs answers again.")
-        self._said = self._said | gists.keys() if gists else set()
-        return bool(gists)
+        self._logged = self._logged | current.keys() if current else set()
+        faults = [problem for problem in current.values() if isinstance(problem, Unavailable)]
+        self._health.set_unavailable(map(_labels, faults))
+        if current:
+            self._health.set_not_ready(_summary([*current.values()]))
+        return bool(current)
 
 
 def _summary(problems: list[Exception]) -> str:
-    more = len(problems) - MOST_NAMED
-    return " ".join(
-        [*map(str, problems[:MOST_NAMED]), *[f"There are {more} more such faults."] * (more > 0)]
-    )
+    named, more = " ".join(map(str, problems[:MOST_NAMED])), len(problems) - MOST_NAMED
+    return f"{named} There are {more} more such faults." if more > 0 else named
 
 
 def _labels(fault: Unavailable) -> tuple[str, int, str, str]:

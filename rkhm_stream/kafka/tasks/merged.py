@@ -97,9 +97,7 @@ class MergedTask(Task):
             else:
                 self.apply(self._to_repeat.popleft())
         self._score()
-        if self._to_repeat:
-            return
-        if not self.systems.live and self._reaches_published(self._offsets):
+        if not (self._to_repeat or self.systems.live) and self._reaches_published(self._offsets):
             self.systems.go_live()
 
     def hold(self) -> None:
