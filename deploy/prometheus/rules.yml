@@ -144,7 +144,8 @@ groups:
         annotations:
           summary: "Records are being refused: {{ $labels.reason }}"
           description: >-
-            The dead-letter topic has each one, with its cause and position. Mend the producer.
+            The member's log has the cause. A record that cannot be read is also on the
+            dead-letter topic, with its position.
 
       # Four times the default of kafka.checkpoint_seconds.
       - alert: RkhmCheckpointOverdue
