@@ -20,6 +20,10 @@ def run(*arguments, status=0):
     return result.output
 
 
+def last_states(site):
+    return set({alert["id"]: alert["state"] for alert in site.messages(site.alerts)}.values())
+
+
 def test_check_passes_before_a_first_start_and_creates_nothing(site):
     site.send(plant("pump", 5))
     output = run("check", *site.options)
@@ -73,8 +77,7 @@ def test_a_reset_system_warms_up_alone_and_stays_reset_after_a_crash(site, tmp_p
     successor = site.start(seed_state=tmp_path / "seed").await_ready()
     assert successor.metric("rkhm_readings_total", system="a") == 10
     assert successor.metric("rkhm_readings_total", system="b") == 460
-    last_states = {alert["id"]: alert["state"] for alert in site.messages(site.alerts)}
-    assert set(last_states.values()) == {"resolved"}
+    assert last_states(site) == {"resolved"}
 
 
 def test_a_reset_waits_for_a_service_that_is_down(site, monkeypatch):
@@ -96,8 +99,9 @@ def test_an_accept_resolves_the_alerts_and_is_repeated_after_a_crash(site):
     site.await_committed(450)
 
     assert "was accepted" in run("accept", "pump", *site.options)
-    assert member.metric("rkhm_alert_active") == 0
-    assert set({a["id"]: a["state"] for a in site.messages(site.alerts)}.values()) == {"resolved"}
+    # The command returns once the accept is stored, which is just before it takes effect.
+    wait_for(lambda: last_states(site) == {"resolved"}, "the alerts to resolve")
+    member.await_metric("rkhm_alert_active", 0)
     site.send(readings[450:460])
     site.await_committed(460)
     crash(member)

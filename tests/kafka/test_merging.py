@@ -94,7 +94,7 @@ def test_a_real_collectd_with_random_keys_is_scored_as_one_host(site, tmp_path):
         f'<Plugin write_kafka>\nProperty "metadata.broker.list" "{site.broker.address}"\n'
         f'<Topic "{site.topic}">\nFormat JSON\n</Topic>\n</Plugin>\n'
     )
-    member = site.start(*QUICK).await_ready()
+    member = site.start().await_ready()  # on a loaded machine, collectd needs the whole merge wait
     command = [tool("collectd", "/usr/sbin/collectd"), "-f", "-C", tmp_path / "collectd.conf"]
 
     def whole_scan():
@@ -211,7 +211,7 @@ def test_a_partition_without_a_leader_is_waited_for(site, proxy):
     site.target = replace(site.target, brokers=proxy.addresses(1))
     member = site.start(*QUICK, "kafka.merge_partitions=true").await_ready()
     proxy.leaders[site.topic, 1] = NO_LEADER
-    wait_for(lambda: not member.is_ready(), "the fault to show")
+    wait_for(lambda: "has no leader" in member.get("/-/ready")[1], "the fault to show")
     send_unkeyed(site, READINGS[:30])
     wait_for(lambda: member.metric("rkhm_processing_seconds_count"), "the others to be read")
     time.sleep(1)  # twice the wait for an idle partition

@@ -28,9 +28,7 @@ def create(site, proxy):
 
 def test_topics_get_the_replication_of_the_input(site, proxy, create):
     create()
-    assert [proxy.replicas[name] for name in (site.state, site.alerts, site.dead_letters)] == [
-        3
-    ] * 3
+    assert {proxy.replicas[name] for name in (site.state, site.alerts, site.dead_letters)} == {3}
     assert proxy.created[site.state] == {"cleanup.policy", "segment.ms"}
 
 
