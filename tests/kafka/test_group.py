@@ -162,7 +162,6 @@ def test_without_a_broker_a_member_is_not_ready_says_so_once_and_then_resumes(
         site.await_committed(len(READINGS))
         member.await_ready()
 
-        # The restarted broker may have lost its last records, which is one more brief outage.
-        assert caplog.text.count("does not answer") in (2, 3)
+        assert caplog.text.count("does not answer") == 2
         assert_as_replayed(site, *undisturbed)
         member.stop()

@@ -2,7 +2,7 @@ import sys
 import threading
 
 import pytest
-from kafka.errors import UnsupportedCodecError
+from kafka.errors import OutOfOrderSequenceNumberError, UnsupportedCodecError
 
 from rkhm_stream.demo.broker import free_port
 from rkhm_stream.errors import InputError
@@ -63,6 +63,12 @@ def test_failed_connections_leave_no_threads_behind():
 def test_a_missing_codec_says_what_to_install():
     problem = Clients("127.0.0.1:1", KafkaSettings()).explain(UnsupportedCodecError("zstd"))
     assert "pip install lz4 python-snappy zstandard" in str(problem)
+
+
+def test_a_broker_that_answers_with_an_error_is_tried_again_and_not_called_silent():
+    problem = Clients("127.0.0.1:1", KafkaSettings()).explain(OutOfOrderSequenceNumberError())
+    assert isinstance(problem, Unreachable)
+    assert "answered with an error ([Error 45] OutOfOrderSequenceNumberError" in str(problem)
 
 
 @pytest.mark.parametrize("brokers", ["", "a:b", "kafka://127.0.0.1:9092", "127.0.0.1:99999"])

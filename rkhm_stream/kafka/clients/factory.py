@@ -97,14 +97,17 @@ class Clients:
         cause = str(error)
         for secret in self.secrets:
             cause = cause.replace(secret, "***")
-        if not isinstance(error, REFUSALS):
-            # A listener hangs up on a client that skips its TLS or SASL.
-            hung_up = "socket disconnected" in cause
-            hint = "; if it is up, check kafka.client.security_protocol" if hung_up else ""
-            return Unreachable(f"Kafka at {self.brokers} does not answer ({cause}{hint}).")
-        advice = next((text for kind, text in ADVICE.items() if isinstance(error, kind)), None)
-        advice = advice or "Check the settings under kafka.client"
-        return InputError(f"Kafka at {self.brokers} cannot be used ({cause}). {advice}.")
+        if isinstance(error, REFUSALS):
+            advice = next((text for kind, text in ADVICE.items() if isinstance(error, kind)), None)
+            advice = advice or "Check the settings under kafka.client"
+            return InputError(f"Kafka at {self.brokers} cannot be used ({cause}). {advice}.")
+        passing = isinstance(error, kafka_errors.RetriableError)  # such as a time-out
+        if isinstance(error, kafka_errors.BrokerResponseError) and not passing:
+            return Unreachable(f"Kafka at {self.brokers} answered with an error ({cause}).")
+        # A listener hangs up on a client that skips its TLS or SASL.
+        hung_up = "socket disconnected" in cause
+        hint = "; if it is up, check kafka.client.security_protocol" if hung_up else ""
+        return Unreachable(f"Kafka at {self.brokers} does not answer ({cause}{hint}).")
 
     def _connect(
         self, kind: Any, defaults: Options, fixed: Options, observer: Observer | None
