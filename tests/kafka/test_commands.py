@@ -4,9 +4,7 @@ import json
 
 from click.testing import CliRunner
 
-from rkhm_stream.cli import accept as accept_command
-from rkhm_stream.cli import main
-from rkhm_stream.cli import reset as reset_command
+from rkhm_stream.cli import main, requests
 from rkhm_stream.demo.broker import free_port
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.outputs.messages import verdict_lines
@@ -20,6 +18,10 @@ def run(*arguments, status=0):
     result = CliRunner().invoke(main, arguments)
     assert result.exit_code == status, result.output
     return result.output
+
+
+def last_states(site):
+    return set({alert["id"]: alert["state"] for alert in site.messages(site.alerts)}.values())
 
 
 def test_check_passes_before_a_first_start_and_creates_nothing(site):
@@ -75,8 +77,7 @@ def test_a_reset_system_warms_up_alone_and_stays_reset_after_a_crash(site, tmp_p
     successor = site.start(seed_state=tmp_path / "seed").await_ready()
     assert successor.metric("rkhm_readings_total", system="a") == 10
     assert successor.metric("rkhm_readings_total", system="b") == 460
-    last_states = {alert["id"]: alert["state"] for alert in site.messages(site.alerts)}
-    assert set(last_states.values()) == {"resolved"}
+    assert last_states(site) == {"resolved"}
 
 
 def test_a_reset_waits_for_a_service_that_is_down(site, monkeypatch):
@@ -84,7 +85,7 @@ def test_a_reset_waits_for_a_service_that_is_down(site, monkeypatch):
     member = site.start()
     member.await_readings(10)
     member.stop()
-    monkeypatch.setattr(reset_command, "WAIT_SECONDS", 0)
+    monkeypatch.setattr(requests, "WAIT_SECONDS", 0)
     assert "as soon as its owner runs" in run("reset", "pump", *site.options)
 
     site.start().await_ready().await_readings(0)
@@ -98,8 +99,9 @@ def test_an_accept_resolves_the_alerts_and_is_repeated_after_a_crash(site):
     site.await_committed(450)
 
     assert "was accepted" in run("accept", "pump", *site.options)
-    assert member.metric("rkhm_alert_active") == 0
-    assert set({a["id"]: a["state"] for a in site.messages(site.alerts)}.values()) == {"resolved"}
+    # The command returns once the accept is stored, which is just before it takes effect.
+    wait_for(lambda: last_states(site) == {"resolved"}, "the alerts to resolve")
+    member.await_metric("rkhm_alert_active", 0)
     site.send(readings[450:460])
     site.await_committed(460)
     crash(member)
@@ -121,7 +123,7 @@ def test_an_accept_for_a_service_that_is_down_covers_its_backlog(site, monkeypat
     member.await_readings(400)
     member.stop()
     site.send(readings[400:])
-    monkeypatch.setattr(accept_command, "WAIT_SECONDS", 0)
+    monkeypatch.setattr(requests, "WAIT_SECONDS", 0)
     assert "as soon as its owner runs" in run("accept", "pump", *site.options)
 
     monkeypatch.setattr("rkhm_stream.kafka.clients.fetcher.BATCH_RECORDS", 5)

@@ -94,7 +94,7 @@ def test_a_real_collectd_with_random_keys_is_scored_as_one_host(site, tmp_path):
         f'<Plugin write_kafka>\nProperty "metadata.broker.list" "{site.broker.address}"\n'
         f'<Topic "{site.topic}">\nFormat JSON\n</Topic>\n</Plugin>\n'
     )
-    member = site.start(*QUICK).await_ready()
+    member = site.start().await_ready()  # on a loaded machine, collectd needs the whole merge wait
     command = [tool("collectd", "/usr/sbin/collectd"), "-f", "-C", tmp_path / "collectd.conf"]
 
     def whole_scan():
@@ -182,6 +182,15 @@ def test_a_group_that_refused_a_spread_system_begins_to_score_it(site, caplog):
     site.start(*QUICK).await_readings(500)
 
 
+@pytest.mark.parametrize(("keyed_systems", "merged"), [(4, True), (5, False)])
+def test_a_first_start_merges_no_more_systems_than_one_member_holds(site, keyed_systems, merged):
+    send_unkeyed(site, READINGS[:30])
+    site.send([reading for n in range(keyed_systems) for reading in plant(f"web-{n}", 2)])
+    site.start(*QUICK, "service.max_systems=4")
+    site.await_committed(30 + 2 * keyed_systems)
+    assert bool(site.stored()["layout"]) == merged
+
+
 def test_a_new_state_topic_learns_again_and_publishes_nothing_that_was_committed(site):
     send_unkeyed(site, READINGS[:100])
     first = site.start(*QUICK)
@@ -202,7 +211,7 @@ def test_a_partition_without_a_leader_is_waited_for(site, proxy):
     site.target = replace(site.target, brokers=proxy.addresses(1))
     member = site.start(*QUICK, "kafka.merge_partitions=true").await_ready()
     proxy.leaders[site.topic, 1] = NO_LEADER
-    wait_for(lambda: not member.is_ready(), "the fault to show")
+    wait_for(lambda: "has no leader" in member.get("/-/ready")[1], "the fault to show")
     send_unkeyed(site, READINGS[:30])
     wait_for(lambda: member.metric("rkhm_processing_seconds_count"), "the others to be read")
     time.sleep(1)  # twice the wait for an idle partition

@@ -2,7 +2,7 @@ import sys
 import threading
 
 import pytest
-from kafka.errors import UnsupportedCodecError
+from kafka.errors import OutOfOrderSequenceNumberError, UnsupportedCodecError
 
 from rkhm_stream.demo.broker import free_port
 from rkhm_stream.errors import InputError
@@ -23,6 +23,7 @@ SASL = {"security_protocol": "SASL_SSL", "sasl_mechanism": "PLAIN", "sasl_plain_
         ({"session_timeout_ms": "soon"}, "must be a whole number"),
         ({"enable_auto_commit": True}, "commits its own offsets"),
         ({"acks": 0}, "must be one of"),
+        ({"client_dns_lookup": "default"}, "must be one of use_all_dns_ips"),
         ({"sasl_plain_password": "x"}, "need kafka.client.security_protocol"),
         (SASL, "sasl_plain_password is needed"),
         ({**SASL, "sasl_plain_password": "${env:RKHM_UNSET}"}, "RKHM_UNSET is not set"),
@@ -62,6 +63,12 @@ def test_failed_connections_leave_no_threads_behind():
 def test_a_missing_codec_says_what_to_install():
     problem = Clients("127.0.0.1:1", KafkaSettings()).explain(UnsupportedCodecError("zstd"))
     assert "pip install lz4 python-snappy zstandard" in str(problem)
+
+
+def test_a_broker_that_answers_with_an_error_is_tried_again_and_not_called_silent():
+    problem = Clients("127.0.0.1:1", KafkaSettings()).explain(OutOfOrderSequenceNumberError())
+    assert isinstance(problem, Unreachable)
+    assert "answered with an error ([Error 45] OutOfOrderSequenceNumberError" in str(problem)
 
 
 @pytest.mark.parametrize("brokers", ["", "a:b", "kafka://127.0.0.1:9092", "127.0.0.1:99999"])
