@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 
 import click
@@ -34,6 +35,8 @@ def command(
 
     It reads whatever `replay` reads. As a LOG, - is standard input.
     """
+    if speed is not None and math.isnan(speed):  # which is in every range
+        raise click.BadParameter("nan is not a number.", param_hint="--speed")
     from rkhm_stream.admin.publish import publish
     from rkhm_stream.formats.logs import Log
     from rkhm_stream.kafka.clients.factory import Clients

@@ -88,7 +88,7 @@ class Systems:
     def go_live(self) -> None:
         self.live = True
         display = self._shared.display
-        shown = {name for name in self.monitors if self._deserves_showing(name)}
+        shown = {name for name in self.monitors if self._is_shown(name)}
         display.hide_task(self._task, but=shown)
         for name in shown:
             activity = self.activities[name]
@@ -168,7 +168,7 @@ class Systems:
 
     def hide_those_not_owned(self) -> None:
         for system in self.monitors:
-            if not self._deserves_showing(system):
+            if not self._is_shown(system):
                 self._shared.display.hide(self._task, system)
 
     def _admit(self, system: str) -> None:
@@ -231,7 +231,7 @@ class Systems:
             self._outputs.alert(alert)
             self._shared.display.alert(self._task, alert)
 
-    def _deserves_showing(self, system: str) -> bool:
+    def _is_shown(self, system: str) -> bool:
         return self._standing(system) is Standing.OWNER and not self.activities[system].expired
 
     def _standing(self, system: str) -> Standing:

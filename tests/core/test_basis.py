@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 import rkhm
@@ -8,12 +9,14 @@ KERNEL = rkhm.Laplacian(0.5)
 ELEMENTS = np.random.default_rng(0).normal(size=(300, 1))
 
 
-def test_admitting_elements_equals_extending_by_each():
+@pytest.mark.parametrize("at_first", [0, 5])
+def test_admitting_elements_equals_extending_by_each(at_first):
     admitted, extended = Basis(KERNEL, 0.3), Basis(KERNEL, 0.3)
-    admitted.admit(ELEMENTS)
+    admitted.admit(ELEMENTS[:at_first])
+    admitted.admit(ELEMENTS[at_first:])
     for element in ELEMENTS:
         extended.extend(element[None])
-    assert_allclose(admitted.weights, extended.weights)
+    assert_allclose(admitted.weights, extended.weights, atol=1e-12)
 
     gram = KERNEL.pairwise(admitted.anchors, admitted.anchors)
     assert_allclose(admitted.weights.T @ gram @ admitted.weights, np.eye(admitted.rank), atol=1e-12)

@@ -23,6 +23,28 @@ def undisturbed(tmp_path_factory):
     return replayed(READINGS, tmp_path_factory.mktemp("replay"))
 
 
+def test_systems_that_keep_up_are_scored_in_one_call_and_as_in_a_replay(
+    site, monkeypatch, tmp_path
+):
+    process, together = SystemMonitor.process, []
+
+    def noting(monitor, readings, begun):
+        together.append(bool(begun.lane and begun.lane.scored))
+        return process(monitor, readings, begun)
+
+    monkeypatch.setattr(SystemMonitor, "process", noting)
+    readings = interleaved(*(plant(name, 320, [(310, 313)] * (name == "a")) for name in "abcdefgh"))
+    site.send(readings[: 8 * 300])
+    member = site.start()
+    for count in range(8 * 300, len(readings) + 1, 8):
+        member.await_readings(count)
+        site.send(readings[count : count + 8])
+    member.stop()
+
+    assert sum(together) > 8 * 20 / 4
+    assert_as_replayed(site, *replayed(readings, tmp_path))
+
+
 def test_a_backlog_is_taken_in_large_but_bounded_batches(site, monkeypatch):
     monkeypatch.setattr(fetcher, "BATCH_RECORDS", 300)
     process, sizes = SystemMonitor.process, []

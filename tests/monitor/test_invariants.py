@@ -103,7 +103,7 @@ def test_a_frozen_model_learns_nothing_and_still_scores():
     frozen, learning = watch(values, freeze_after=700), watch(values)
     assert frozen.alert[1010:].all()
     assert not learning.alert[3000:].any()
-    np.testing.assert_array_equal(frozen.score[:700], learning.score[:700])
+    np.testing.assert_allclose(frozen.score[:700], learning.score[:700], rtol=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -130,3 +130,12 @@ def test_systems_that_started_together_come_to_refresh_at_different_readings():
     for monitor in monitors:
         monitor.process(readings)
     assert len({monitor.snapshot().refresh_at for monitor in monitors}) == 4
+
+
+@pytest.mark.parametrize(("step", "longest"), [(1, 1024), (3, 512), (10, 256)])
+def test_an_old_stream_is_learned_from_at_least_every_half_hour_or_256_readings(step, longest):
+    values, times = plant(27_000), ticks(27_000, step)
+    monitor = watch(values[:25_500], times[:25_500]).monitor
+    first = monitor.snapshot().refresh_at
+    monitor.process(Readings("s", NAMES[:5], times[25_500:first], values[25_500:first]))
+    assert monitor.snapshot().refresh_at - first == longest

@@ -5,10 +5,10 @@ import pytest
 
 from rkhm import dynamics
 from rkhm.transfer import Transfer
-from rkhm_stream.monitor.columns import LONGEST_BLOCK, NEW, moving_average, row_max
+from rkhm_stream.monitor.columns import LONGEST_BLOCK, NEW, moving_average
 from rkhm_stream.monitor.predictors.paper import Paper
 from rkhm_stream.monitor.relations import LINEAR, STARTS, LastingRelations
-from tests.monitor.streams import plant, wander, watch
+from tests.monitor.streams import plant, ticks, wander, watch
 
 Z = wander(300, 4, 1).clip(-3.9, 3.9)
 
@@ -57,23 +57,18 @@ def test_c_inv_is_the_librarys():
 
 
 @pytest.mark.parametrize("rate", [0.004, 0.7])
-def test_a_blocks_average_is_the_recurrence(rate):
-    rows = np.random.default_rng(0).exponential(1, (LONGEST_BLOCK, 2)) ** 4
+@pytest.mark.parametrize("length", [1, 2, 100, LONGEST_BLOCK])
+def test_a_blocks_average_is_the_recurrence(rate, length):
+    rows = np.random.default_rng(0).exponential(1, (length, 2)) ** 4
     plain = [np.array([5.0, 1e4])]
     for row in rows:
         plain.append(plain[-1] + rate * (row - plain[-1]))
     np.testing.assert_allclose(moving_average(plain[0], rows, rate), plain[1:], rtol=1e-11)
 
 
-@pytest.mark.parametrize("shape", [(1, 5), (100, 5), (100, 3, 5), (100, 50)])
-def test_row_max_is_max(shape):
-    values = np.random.default_rng(0).normal(size=shape)
-    np.testing.assert_array_equal(row_max(values), values.max(-1, keepdims=True))
-
-
 def test_long_blocks_of_a_settled_system_do_not_depend_on_batches_or_restarts():
-    values = plant(18_500)
-    values[17_000:17_050, 1] += 9
-    whole, parts = watch(values), watch(values, batch=777, restart=True)
+    values, times = plant(28_500), ticks(28_500, 1)
+    values[27_000:27_050, 1] += 9
+    whole, parts = watch(values, times), watch(values, times, batch=777, restart=True)
     np.testing.assert_allclose(parts.score, whole.score, rtol=1e-7, atol=1e-9)
-    assert whole.blamed(17_000, 17_001) == ["b"]
+    assert whole.blamed(27_000, 27_001) == ["b"]

@@ -105,7 +105,7 @@ class Member:
             task.finish()
             if isinstance(task, MergedTask):
                 self._step(task)
-            task.listen()
+            task.advance_clock()
         for task, partition, fetched in batch.shares:
             if fetched.end:
                 lag = fetched.end.offset - task.fetched_to(partition)

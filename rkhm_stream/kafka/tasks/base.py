@@ -98,7 +98,7 @@ class Task(ABC):
         self.systems.clock.pause()
         self.ends, self._backlog_ends = {}, {}
 
-    def listen(self) -> None:
+    def advance_clock(self) -> None:
         """Time passes for the systems only as far as every leader has answered."""
         if self.caught_up:
             asked = min(end.asked for end in self.ends.values())

@@ -113,7 +113,7 @@ class MergedTask(Task):
         self._step_waits = target not in (None, self._offsets)
         return tuple(target[n] for n in sorted(target)) if target and self._step_waits else None
 
-    def listen(self) -> None:
+    def advance_clock(self) -> None:
         if self._step_waits:
             self.systems.clock.pause()
         else:
