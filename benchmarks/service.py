@@ -22,6 +22,7 @@ import numpy as np
 from benchmarks import service_rig as rig
 from benchmarks.service_broker import tansu_broker
 from benchmarks.speed import forest_rate
+from rkhm_stream.monitor.columns import LONGEST_BLOCK
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.readings import SECOND, Floats, Readings
 from rkhm_stream.settings import Settings
@@ -30,7 +31,7 @@ from rkhm_stream.state.folder import save_monitors
 Figures = Iterator[tuple[str, float]]
 
 BUSY_SYSTEMS = 200
-MATURE_READINGS = 25_000  # seven hours, after which a model and its blocks have stopped growing
+MATURE_READINGS = 13_000  # a model and its blocks have stopped growing by then
 LIVE_SECONDS = 30
 
 
@@ -153,8 +154,11 @@ def keeping_up(brokers: str, folder: Path, systems: int) -> Figures:
 
 
 def size(brokers: str, folder: Path, systems: int) -> Figures:
-    """A member that restores mature systems, works off a backlog and is scraped meanwhile."""
-    topic, series = rig.Topic(brokers, systems), rig.simulate(MATURE_READINGS + 200)
+    """A member that restores mature systems, works off a backlog and is scraped meanwhile.
+
+    The backlog is a whole block, so that the systems end with as many unlearned readings as usual.
+    """
+    topic, series = rig.Topic(brokers, systems), rig.simulate(MATURE_READINGS + LONGEST_BLOCK)
     group, saved, last = uuid.uuid4().hex, MATURE_READINGS + 3, topic.systems[-rig.PARTITIONS :]
     with rig.member(topic, uuid.uuid4().hex, folder) as empty:
         rig.wait_until(lambda: empty.get("/-/ready"))

@@ -23,7 +23,7 @@ from rkhm_stream.readings import Flags, Floats
 Indices = NDArray[np.intp]
 
 NEW = -1  # in a selection, a variable that had no column before
-LONGEST_BLOCK = 1024
+LONGEST_BLOCK = 512
 CHUNK = 16  # rows that a moving average takes in one matrix product
 LARGEST = 1e100  # a model sees no larger value, so that sums of squares stay finite
 

@@ -23,7 +23,7 @@ from rkhm_stream.settings import Settings
 WARM_UP = 256  # readings
 SLOW_WARM_UP, SLOW_WARM_UP_SECONDS = 64, 3 * DAY  # both of these will do instead
 SHORTEST_BLOCK, USUAL_BLOCK, LONGEST_BLOCK_SECONDS = 4, 256, 4 * HOUR
-FAST_SECONDS, MOST_CELLS = HOUR / 2, 50_000  # a longer block spans and holds no more than these
+FAST_SECONDS = HOUR / 2  # refreshes are most of the cost, so a longer block may span this much
 YOUNG = 24  # a block is at most 1 / YOUNG of the readings so far
 WINDOW = 64  # readings, the fewest that c_inv learns from
 HOLD_READINGS, RECENT = 48, 32  # to tell that a change lasts, and to measure it by
@@ -148,20 +148,15 @@ class Refresh:
         seconds = min(self.settings.alerts.anomaly_seconds, LONGEST_BLOCK_SECONDS)
         if self.state.anomalies.open:  # its hold is checked at refreshes
             seconds /= 4
-        longest = max(int(min(seconds / self.step, self._most_readings())), SHORTEST_BLOCK)
+        fast = self.step * LONGEST_BLOCK <= FAST_SECONDS and self.count >= YOUNG * LONGEST_BLOCK
+        most = LONGEST_BLOCK if fast else USUAL_BLOCK
+        longest = max(int(min(seconds / self.step, most)), SHORTEST_BLOCK)
         if self.state.warm and self.count >= YOUNG * longest:
             # Systems that started together would all refresh at once, and stall the service.
             phase = zlib.crc32(self.system.encode(errors="surrogatepass"))
             return longest - (self.count + phase) % longest
         length = max(min(self.count // YOUNG, longest), SHORTEST_BLOCK)
         return length if self.state.warm else min(length, self._warm_up() - self.count)
-
-    def _most_readings(self) -> int:
-        """A fast stream's blocks double as it ages, since a refresh costs much for any length."""
-        most, cells = USUAL_BLOCK, MOST_CELLS / max(len(self.state.model.variables), 1)
-        while 2 * most <= min(LONGEST_BLOCK, self.count / YOUNG, FAST_SECONDS / self.step, cells):
-            most *= 2
-        return most
 
     def _recent(self, readings: int) -> Rows:
         return self.state.intake.roster.recent(self.state.model.variables)[-readings:]

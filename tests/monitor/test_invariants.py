@@ -132,10 +132,10 @@ def test_systems_that_started_together_come_to_refresh_at_different_readings():
     assert len({monitor.snapshot().refresh_at for monitor in monitors}) == 4
 
 
-@pytest.mark.parametrize(("step", "longest"), [(1, 1024), (3, 512), (10, 256)])
-def test_an_old_stream_is_learned_from_at_least_every_half_hour_or_256_readings(step, longest):
-    values, times = plant(27_000), ticks(27_000, step)
-    monitor = watch(values[:25_500], times[:25_500]).monitor
+@pytest.mark.parametrize(("step", "longest"), [(1, 512), (10, 256), (60, 240)])
+def test_an_old_stream_is_learned_from_in_longer_blocks_only_if_it_is_fast(step, longest):
+    values, times = plant(14_000), ticks(14_000, step)
+    monitor = watch(values[:13_000], times[:13_000]).monitor
     first = monitor.snapshot().refresh_at
-    monitor.process(Readings("s", NAMES[:5], times[25_500:first], values[25_500:first]))
+    monitor.process(Readings("s", NAMES[:5], times[13_000:first], values[13_000:first]))
     assert monitor.snapshot().refresh_at - first == longest

@@ -67,8 +67,8 @@ def test_a_blocks_average_is_the_recurrence(rate, length):
 
 
 def test_long_blocks_of_a_settled_system_do_not_depend_on_batches_or_restarts():
-    values, times = plant(28_500), ticks(28_500, 1)
-    values[27_000:27_050, 1] += 9
+    values, times = plant(18_500), ticks(18_500, 1)
+    values[17_000:17_050, 1] += 9
     whole, parts = watch(values, times), watch(values, times, batch=777, restart=True)
     np.testing.assert_allclose(parts.score, whole.score, rtol=1e-7, atol=1e-9)
-    assert whole.blamed(27_000, 27_001) == ["b"]
+    assert whole.blamed(17_000, 17_001) == ["b"]

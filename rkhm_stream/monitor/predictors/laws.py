@@ -84,7 +84,7 @@ class Laws(Predictor):
         for view in prediction.views:
             excess = np.nansum(np.minimum(view.residual**2, FAR**2) - 1 + 0 * lesson.values, 0)
             for law in self.laws:
-                growth = max(1 + float(excess[law.target]) / ERROR_MEMORY, 0)
+                growth = 1 + float(excess[law.target]) / ERROR_MEMORY
                 law.error = max(law.error * growth**0.5, law.least_error)
         self._sample(np.where(inputs.rows.since_gap[:, None], lesson.values, np.nan), lesson.random)
         first = FIRST_SEARCH + READINGS_PER_VARIABLE * self.state.shape[1]
