@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import base64
 import ssl
 from http.client import HTTPException
-from urllib import request
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import quote
 
 import msgspec
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.limits import MAX_RECORD_BYTES, RejectedRecord
+from rkhm_stream.http_client import HttpClient, basic_login
 from rkhm_stream.settings.input import InputSettings
 from rkhm_stream.settings.secrets import resolve
 
@@ -41,29 +40,15 @@ class _Failure(msgspec.Struct):
 
 
 class Registry:
-    """`url` holds no secret. No redirect is followed, so the login goes nowhere else."""
-
     def __init__(self, settings: InputSettings) -> None:
         self._settings = settings
-        try:
-            self._parts = parts = urlsplit(self._setting("schema_registry"))
-            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except InputError:
-            raise
-        except ValueError:
-            valid = False
-        if not valid or "@" in parts.path + parts.query + parts.fragment:
-            raise InputError(
-                "input.schema_registry takes a URL such as http://localhost:8081. A password in "
-                "it must be percent-encoded; input.schema_registry_password takes it as it is."
-            )
-        self.url = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
-        self._opener = request.OpenerDirector()
-        self._opener.add_handler(request.ProxyHandler())
-        self._opener.add_handler(request.HTTPHandler())
-        if parts.scheme == "https":
-            self._opener.add_handler(request.HTTPSHandler(context=self._tls()))
-        self._login()
+        self._client = HttpClient(
+            self._setting("schema_registry"),
+            "input.schema_registry",
+            settings.schema_registry_ca_file,
+            prefix="input.schema_registry_",
+        )
+        self._login()  # a secret that cannot be read is reported at the start
 
     def schemas(self, schema_id: int) -> list[Schema]:
         """Return the schemas that this one refers to, each after those it needs, and then it."""
@@ -83,9 +68,9 @@ class Registry:
         return found
 
     def _get(self, route: str, schema_id: int) -> Schema:
+        target = f"{self._client.path.rstrip('/')}/{route}"
         try:
-            message = request.Request(f"{self.url}/{route}", headers=self._login())
-            with self._opener.open(message, timeout=TIMEOUT_SECONDS) as answer:
+            with self._client.open(target, None, self._login(), TIMEOUT_SECONDS) as answer:
                 status, body = answer.status, answer.read(MAX_RECORD_BYTES)
         except (OSError, HTTPException, ValueError) as error:
             reason = getattr(error, "reason", error)
@@ -113,25 +98,14 @@ class Registry:
         raise self._unavailable(f"answers with status {status} and no schema{hint}")
 
     def _unavailable(self, problem: str) -> RegistryUnavailable:
-        return RegistryUnavailable(f"The schema registry at {self.url} {problem.rstrip('.')}.")
+        url = self._client.url.rstrip("/")
+        return RegistryUnavailable(f"The schema registry at {url} {problem.rstrip('.')}.")
 
     def _login(self) -> dict[str, str]:
         """Secrets are read for each request, as they may have been rotated."""
-        user = self._setting("schema_registry_user") or unquote(self._parts.username or "")
-        password = self._setting("schema_registry_password") or unquote(self._parts.password or "")
-        if not user and not password:
-            return {}
-        login = f"{user}:{password}".encode(errors="surrogateescape")
-        return {"Authorization": f"Basic {base64.b64encode(login).decode()}"}
+        user = self._setting("schema_registry_user") or self._client.user
+        password = self._setting("schema_registry_password") or self._client.password
+        return basic_login(user, password)
 
     def _setting(self, key: str) -> str:
         return str(resolve(f"input.{key}", getattr(self._settings, key) or ""))
-
-    def _tls(self) -> ssl.SSLContext:
-        path = self._settings.schema_registry_ca_file
-        try:
-            return ssl.create_default_context(cafile=path)
-        except OSError:
-            raise InputError(
-                f"input.schema_registry_ca_file: {path} is not a readable PEM certificate."
-            ) from None

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from email.message import Message
 from http.client import HTTPException, IncompleteRead
 from time import sleep
-from urllib import request
 from urllib.error import URLError
 from urllib.parse import urlencode
 
@@ -37,15 +36,11 @@ class Response:
 
 
 class Transport:
-    """`say` is told of each retry. No redirect is followed, so the login goes nowhere else."""
+    """`say` is told of each retry."""
 
     def __init__(self, endpoint: Endpoint, timeout: float, say: Callable[[str], None]) -> None:
         self._endpoint, self._timeout, self._say = endpoint, timeout, say
         self._reached = False
-        self._opener = request.OpenerDirector()
-        self._opener.add_handler(request.ProxyHandler())
-        self._opener.add_handler(request.HTTPHandler())
-        self._opener.add_handler(request.HTTPSHandler(context=endpoint.tls))
 
     def get(
         self, route: str, parameters: Mapping[str, str], is_final: Callable[[Response], bool]
@@ -76,14 +71,14 @@ class Transport:
         endpoint = self._endpoint
         kept = [pair for pair in endpoint.parameters if pair[0] not in parameters]
         form = urlencode([*kept, *parameters.items()], errors="surrogateescape")
-        url = f"{endpoint.url}/api/v1/{route}"
-        headers = {"Accept-Encoding": "gzip", "User-Agent": "rkhm-stream", **endpoint.headers}
-        if len(url) + len(form) < LONGEST_URL:
-            message = request.Request(f"{url}?{form}" if form else url, None, headers)
-        else:
-            message = request.Request(url, form.encode(), headers)
+        target, posted = f"{endpoint.path}/api/v1/{route}", None
+        if len(endpoint.client.origin + target + form) >= LONGEST_URL:
+            posted = form.encode()
+        elif form:
+            target += f"?{form}"
+        headers = {"Accept-Encoding": "gzip", **endpoint.headers}
         try:
-            with self._opener.open(message, timeout=self._timeout) as answer:
+            with endpoint.client.open(target, posted, headers, self._timeout) as answer:
                 self._reached = True
                 packed = answer.headers.get("Content-Encoding") == "gzip"
                 body = (gzip.GzipFile(fileobj=answer) if packed else answer).read(MOST_BYTES + 1)
