@@ -15,6 +15,7 @@ from rkhm_stream.formats.names import Ignored
 from rkhm_stream.formats.points import PointMaker
 from rkhm_stream.prometheus.api import Api, Series
 from rkhm_stream.prometheus.endpoint import endpoint
+from rkhm_stream.prometheus.lookback import Page, without_repeats
 from rkhm_stream.prometheus.pages import pages
 from rkhm_stream.prometheus.variables import Variable, Variables
 from rkhm_stream.readings import SECOND, Floats, Readings, Times, iso_time
@@ -60,14 +61,9 @@ class History:
         self._standstills: Counter[str] = Counter()
 
     def __iter__(self) -> Iterator[Chunk]:
-        variables, done = None, 0
-        for page, answers in pages(self._api, self._queries, self._times, self._say):
-            done += len(page)
-            self.progress = done / len(self._times)
-            if any(answers):
-                variables = variables or Variables(self._queries, self._maker, self._types())
-                if chunk := self._chunk(page, answers, variables):
-                    yield chunk
+        for times, columns in without_repeats(self._pages()):
+            if chunk := self._chunk(times, columns):
+                yield chunk
         if self._histograms:
             self.notes.append(
                 f"Native histograms are left out: {some(sorted(self._histograms))}. "
@@ -92,8 +88,18 @@ class History:
             self.notes.append("The server gave no metadata, which would say what is a counter.")
             return {}
 
-    def _chunk(self, page: range, answers: list[list[Series]], variables: Variables) -> Chunk:
-        systems: dict[str, dict[Variable, Floats]] = defaultdict(dict)
+    def _pages(self) -> Iterator[Page]:
+        variables, done = None, 0
+        for page, answers in pages(self._api, self._queries, self._times, self._say):
+            done += len(page)
+            self.progress = done / len(self._times)
+            if variables is None and any(answers):
+                variables = Variables(self._queries, self._maker, self._types())
+            yield page, dict(self._columns(page, answers, variables)) if variables else {}
+
+    def _columns(
+        self, page: range, answers: list[list[Series]], variables: Variables
+    ) -> Iterator[tuple[Variable, Floats]]:
         for query, answer in enumerate(answers):
             for series in answer:
                 self._answered.add(query)
@@ -101,8 +107,13 @@ class History:
                 if not len(samples):
                     self._histograms.add(series.metric.get("__name__", self._queries[query]))
                 elif variable := variables.of(query, series.metric):
-                    systems[variable.system][variable] = _on_steps(samples, page)
-        batches = [batch for own in systems.values() if (batch := self._batch(own, page))]
+                    yield variable, _on_steps(samples, page)
+
+    def _chunk(self, page: range, columns: dict[Variable, Floats]) -> Chunk:
+        systems: dict[str, dict[Variable, Floats]] = defaultdict(dict)
+        for variable, column in columns.items():
+            systems[variable.system][variable] = column
+        batches = [self._batch(own, page) for own in systems.values()]
         return Chunk(batches, _in_order_of_time([batch.times for batch in batches]))
 
     def _batch(self, columns: dict[Variable, Floats], page: range) -> Readings:
@@ -113,7 +124,7 @@ class History:
         system = next(iter(columns)).system
         self._readings[system] += len(rows)
         if any(variable.is_counter for variable in columns) and len(columns) > 1:
-            moved = np.sum(np.abs(np.diff(values, axis=0)) > 0, axis=1) > 0
+            moved = np.any(np.abs(np.diff(values, axis=0)) > 0, axis=1)
             self._standstills[system] += int(np.sum(moved[:-1] & ~moved[1:]))
         return Readings(
             system,

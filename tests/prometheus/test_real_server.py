@@ -22,6 +22,7 @@ COUNT, FAULT = 12_000, range(11_500, 11_530)
 START = (int(time.time()) - COUNT - 3600) // 600 * 600
 END = START + COUNT - 1
 MOST_SAMPLES = 20_000
+UP = [*range(1000), *range(2000, 3000)]  # the rows in which host d reports
 EXPOSITION = """\
 # TYPE jobs_done counter
 jobs_done 1
@@ -44,6 +45,7 @@ def backfill():
         'flow{instance="a",job="plant"}': 32 + load - 20 * np.isin(np.arange(COUNT), FAULT),
         'flow{instance="b",job="plant"}': np.where(np.arange(COUNT) % 50, 30 + noise[2], np.inf),
         'pressure{instance="a",job="plant",side="in"}': 4 + load / 2 + 0.02 * noise[1],
+        'speed{instance="d"}': np.where(np.isin(np.arange(COUNT), UP), np.arange(COUNT), np.nan),
         **{
             f'{line.split()[0].partition("{")[0]}{{instance="c"}}': np.arange(COUNT) * 3.0
             for line in EXPOSITION.splitlines()
@@ -68,6 +70,7 @@ def url(tmp_path_factory):
         f"{name} {value:.4f} {START + row}\n"
         for name, values in backfill().items()
         for row, value in enumerate(values)
+        if not np.isnan(value)
     ]
     (folder / "past.om").write_text("".join(lines) + "# EOF\n")
     passes(
@@ -99,8 +102,8 @@ def from_server(url, *queries, since=START, step="1s"):
     return ("--prometheus", url, *asked, "--since", since, "--until", END, "--step", step)
 
 
-def batches(url, *queries, start=END - 9):
-    times = range(start * SECOND, END * SECOND + 1, SECOND)
+def batches(url, *queries, start=END - 9, step=1):
+    times = range(start * SECOND, END * SECOND + 1, step * SECOND)
     history = History(RangeQueries(url, queries, times), Settings(), (), print)
     return [batch for chunk in history for batch in chunk.batches]
 
@@ -140,6 +143,15 @@ def test_verdicts_and_names_are_those_of_a_saved_answer_and_the_fault_is_named(u
     assert_alike(verdicts, read_lines(tmp_path / "file.jsonl"))
     worst = max(read_lines(tmp_path / "alerts.jsonl"), key=lambda alert: alert["score"])
     assert (worst["system"], worst["variables"][0]["name"]) == ("a", "flow{job=plant}")
+
+
+@pytest.mark.parametrize("step", [1, 15, 60, 120, 600])
+def test_the_repeats_after_a_hosts_last_sample_make_no_readings(url, step):
+    assert b'"999"' in fetch(url, "query", query="speed", time=START + 1200)
+    values = np.concatenate([b.values[:, 0] for b in batches(url, "speed", start=START, step=step)])
+    # A step shows the newest sample of the five minutes before it.
+    newest = {at: max(row for row in UP if row <= at) for at in range(0, 3300, step)}
+    assert values.tolist() == sorted({row for at, row in newest.items() if at - row <= 300})
 
 
 def test_metadata_says_what_is_a_counter(url):
