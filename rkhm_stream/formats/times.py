@@ -59,7 +59,7 @@ class TimeReader:
                 return self._last[1]
             try:
                 return self._from_text(value, previous)
-            except ValueError:
+            except (ValueError, re.error):  # strptime's, for a pattern that has a code twice
                 pass
         elif type(value) is int or (type(value) is float and math.isfinite(value)):
             return unix_time(value)

@@ -319,3 +319,8 @@ def test_a_mangled_record_is_read_or_refused_and_never_crashes(data):
         assert all(system and time.endswith("Z") for system, time, _ in decode(record))
     except RejectedRecord as refusal:
         assert refusal.reason in REASONS
+
+
+def test_a_time_format_that_repeats_a_code_refuses_the_record_and_does_not_crash():
+    with pytest.raises(RejectedRecord, match=r"input\.time_format"):
+        decode({"time": "2024-05-01 12:30", "flow": 1}, time_format="%Y-%m-%d %H:%m")
