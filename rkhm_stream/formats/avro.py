@@ -14,8 +14,9 @@ from typing import IO, Any, NamedTuple
 import fastavro
 
 from rkhm_stream.formats.envelopes import decimal
+from rkhm_stream.formats.framing import FRAME_BYTES
 from rkhm_stream.formats.limits import MAX_NESTING, RejectedRecord, check_fields, quoted, too_deep
-from rkhm_stream.formats.registry import FRAME_BYTES, Registry, Schema
+from rkhm_stream.formats.registry import Registry, Schema
 
 CACHED_SCHEMAS = 1000
 RETRY_SECONDS = 60  # until a schema that was refused is asked for again

@@ -4,12 +4,7 @@ from __future__ import annotations
 
 from rkhm_stream.formats.json_readings import number, strict_number
 from rkhm_stream.formats.json_roles import Object
-from rkhm_stream.formats.limits import (
-    RejectedRecord,
-    check_fields,
-    check_name,
-    quoted,
-)
+from rkhm_stream.formats.limits import RejectedRecord, check_fields, check_name, quoted
 from rkhm_stream.formats.line_protocol import field_kinds, field_name
 from rkhm_stream.formats.points import Point, PointMaker
 

@@ -8,17 +8,14 @@ from contextlib import suppress
 from typing import Any
 
 from rkhm_stream.formats.assembly import Assembler
+from rkhm_stream.formats.framing import FRAME_BYTES, is_protobuf
 from rkhm_stream.formats.joining import Joiner
 from rkhm_stream.formats.json_records import JsonRecords, as_text, is_structured
-from rkhm_stream.formats.limits import (
-    MAX_RECORD_BYTES,
-    REASONS,
-    RejectedRecord,
-)
+from rkhm_stream.formats.limits import MAX_RECORD_BYTES, REASONS, RejectedRecord
 from rkhm_stream.formats.line_protocol import line_points
 from rkhm_stream.formats.names import Ignored
 from rkhm_stream.formats.points import Point, PointMaker
-from rkhm_stream.formats.registry import FRAME_BYTES, Registry, RegistryUnavailable
+from rkhm_stream.formats.registry import Registry, RegistryUnavailable
 from rkhm_stream.formats.times import clamped
 from rkhm_stream.readings import Readings
 from rkhm_stream.settings.input import InputSettings, listed
@@ -162,11 +159,6 @@ class RecordDecoder:
             return self._json.parse(body, key)
         self.formats.add("Avro")
         return self._json.points(framed.read(value), key, typed=True)
-
-
-def is_protobuf(data: bytes) -> bool:
-    """OTLP opens with the tag of field 1, and holds that of field 2, which no text does."""
-    return data[:1] == b"\n" and b"\x12" in data
 
 
 def _record_time(timestamp_ms: int | None) -> int:

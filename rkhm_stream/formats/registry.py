@@ -14,7 +14,6 @@ from rkhm_stream.http_client import HttpClient, basic_login
 from rkhm_stream.settings.input import InputSettings
 from rkhm_stream.settings.secrets import resolve
 
-FRAME_BYTES = 5  # before a record's body: a zero, and the schema's id
 TIMEOUT_SECONDS = 5.0
 MOST_REFERENCES = 100
 NOT_FOUND = (40401, 40402, 40403)  # no such subject, version or schema

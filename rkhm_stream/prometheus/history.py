@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,14 +14,14 @@ from rkhm_stream.formats.chunks import Chunk, Indexes
 from rkhm_stream.formats.limits import quoted, some
 from rkhm_stream.formats.names import Ignored
 from rkhm_stream.formats.points import PointMaker
-from rkhm_stream.prometheus.api import Api, Series
-from rkhm_stream.prometheus.endpoint import endpoint
 from rkhm_stream.prometheus.lookback import Page, without_repeats
-from rkhm_stream.prometheus.pages import pages
 from rkhm_stream.prometheus.variables import Variable, Variables
 from rkhm_stream.readings import SECOND, Floats, Readings, Times, iso_time
 from rkhm_stream.settings import Settings
 from rkhm_stream.settings.input import listed
+
+if TYPE_CHECKING:
+    from rkhm_stream.prometheus.api import Series
 
 FEW_READINGS = 300  # the longest warm-up
 STANDSTILL = 0.1  # a late scrape stops all counters now and then, but not in this share of steps
@@ -47,6 +48,10 @@ class History:
         ignore: Sequence[str],
         say: Callable[[str], None],
     ) -> None:
+        # Every replay imports this module, and only one from a server needs HTTP and TLS.
+        from rkhm_stream.prometheus.api import Api
+        from rkhm_stream.prometheus.endpoint import endpoint
+
         login = settings.prometheus
         self._api = Api(endpoint(asked.url, login), login.timeout_seconds, say)
         self.url, self._say = self._api.url, say
@@ -89,6 +94,8 @@ class History:
             return {}
 
     def _pages(self) -> Iterator[Page]:
+        from rkhm_stream.prometheus.pages import pages
+
         variables, done = None, 0
         for page, answers in pages(self._api, self._queries, self._times, self._say):
             done += len(page)

@@ -4,6 +4,7 @@ import io
 import json
 import lzma
 import re
+import subprocess
 import sys
 from datetime import timedelta
 from pathlib import Path
@@ -264,3 +265,18 @@ def test_a_published_pump_log_reads_as_pandas_reads_it(public_data):
     rows, _ = read(path, ignore=["anomaly", "changepoint"])
     assert [values for _, _, values in rows] == peer.iloc[:, :-2].map(float).to_dict("records")
     assert [time for _, time, _ in rows] == [f"{t.replace(' ', 'T')}Z" for t in peer.index]
+
+
+@pytest.mark.parametrize("level", [1, 5])
+def test_bzip2_is_read_at_any_level(level, save):
+    path = save(samples.wide(plant()))
+    assert read(save(bz2.compress(Path(path).read_bytes(), level), "packed"))[0] == read(path)[0]
+
+
+def test_a_table_loads_no_other_formats_reader_and_no_http_client(save):
+    code = "import sys; from rkhm_stream.cli import main; main(standalone_mode=False)"
+    command = [sys.executable, "-c", f"{code}; print(*sys.modules)", "replay"]
+    output = subprocess.check_output([*command, save(samples.wide(plant()))], text=True)
+    loaded = set(output.splitlines()[-1].split())
+    assert "rkhm_stream.formats.tables.delimited" in loaded
+    assert not loaded & {"http.client", "rkhm_stream.formats.json_records", "fastavro"}

@@ -8,9 +8,8 @@ from typing import Any
 
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.files.sources import MAX_LINE_CHARACTERS, Source
+from rkhm_stream.formats.framing import LENGTH_BYTES
 from rkhm_stream.formats.limits import RejectedRecord
-
-LENGTH_BYTES = 4
 
 
 def avro_records(source: Source) -> Iterator[tuple[int, Any]]:

@@ -10,13 +10,11 @@ from itertools import islice
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.chunks import Chunk
 from rkhm_stream.formats.files import documents
-from rkhm_stream.formats.files.binary_records import LENGTH_BYTES
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.parts import Parts
-from rkhm_stream.formats.files.record_files import RecordFile
 from rkhm_stream.formats.files.sources import Source
+from rkhm_stream.formats.framing import LENGTH_BYTES, is_protobuf
 from rkhm_stream.formats.line_protocol import is_line_protocol
-from rkhm_stream.formats.records import is_protobuf
 from rkhm_stream.formats.tables.delimited import delimited_cells
 from rkhm_stream.formats.tables.parquet import parquet_cells
 from rkhm_stream.formats.tables.table_file import TableFile
@@ -40,6 +38,8 @@ def read_file(source: Source, context: Context) -> Iterator[Chunk | Parts]:
     form = _form(source, context)
     if form in _CELL_READERS:
         return TableFile(source, partial(_CELL_READERS[form], source), context).read()
+    from rkhm_stream.formats.files.record_files import RecordFile  # a table needs none of it
+
     return RecordFile(source, context, form).read()
 
 

@@ -12,11 +12,7 @@ from rkhm_stream.errors import InputError
 from rkhm_stream.formats.chunks import Chunk, Indexes, groups
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.parts import Parts
-from rkhm_stream.formats.limits import (
-    MAX_VARIABLES,
-    some,
-    too_many_variables,
-)
+from rkhm_stream.formats.limits import MAX_VARIABLES, some, too_many_variables
 from rkhm_stream.formats.roles.step import Roles
 from rkhm_stream.formats.tables.cells import Cells
 from rkhm_stream.formats.tables.numbers import NumberReader
@@ -87,11 +83,7 @@ class Table:
         return self._chunk(cells, codes, [system for system, _ in series], times)
 
     def _chunk(
-        self,
-        cells: Cells,
-        codes: Indexes,
-        systems: list[str],
-        times: Times | None,
+        self, cells: Cells, codes: Indexes, systems: list[str], times: Times | None
     ) -> Chunk:
         columns, values = self._roles.values, self._values(cells)
         chunk = Chunk([], [])

@@ -22,11 +22,7 @@ from rkhm_stream.formats.names import Ignored
 from rkhm_stream.formats.spellings import ANY_YEAR, mostly
 from rkhm_stream.formats.tables import dates
 from rkhm_stream.formats.tables.cells import Cells
-from rkhm_stream.formats.tables.numeric_times import (
-    serial_moments,
-    serials_as_dates,
-    unix_moments,
-)
+from rkhm_stream.formats.tables.numeric_times import serial_moments, serials_as_dates, unix_moments
 from rkhm_stream.formats.tables.stated import stated_date, stated_zone
 from rkhm_stream.formats.tables.zones import DAY, LocalClock
 from rkhm_stream.formats.times import EPOCH, FARTHEST, MICROSECOND
