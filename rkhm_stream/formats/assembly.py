@@ -82,6 +82,9 @@ class Assembler:
         chunk = self.readings.take()
         return Chunk([self._typed(batch) for batch in chunk.batches], chunk.rows)
 
+    def take_batches(self) -> list[Readings]:
+        return [self._typed(batch) for batch in self.readings.take_batches()]
+
     def snapshot(self) -> str:
         """MessagePack keeps the order of names and every float, whatever the store does."""
         return base64.b64encode(msgspec.msgpack.encode(self._clocks)).decode()

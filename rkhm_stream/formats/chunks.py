@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rkhm_stream.readings import Readings
+from rkhm_stream.readings import Floats, Readings
 
 Indexes = NDArray[np.int64]
+Names = tuple[str, ...]
+_Run = tuple[Names, list[float]]  # readings in a row that have the same variables
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,16 @@ def groups(codes: Indexes) -> Iterator[tuple[int, Indexes]]:
             yield int(codes[positions[0]]), positions
 
 
-@dataclass(slots=True)
-class _Run:
-    """Readings in a row that have the same variables."""
-
-    names: tuple[str, ...]
-    values: list[float] = field(default_factory=list)
+def stacked(blocks: Sequence[tuple[Names, Floats]]) -> tuple[Names, Floats]:
+    """Put blocks of values below each other, with NaN for the variables that one lacks."""
+    variables = tuple(dict.fromkeys(name for names, _ in blocks for name in names))
+    column = {name: index for index, name in enumerate(variables)}
+    values, start = np.full((sum(len(block) for _, block in blocks), len(variables)), np.nan), 0
+    for names, block in blocks:
+        columns = slice(None) if names == variables else [column[name] for name in names]
+        values[start : start + len(block), columns] = block
+        start += len(block)
+    return variables, values
 
 
 class ChunkBuilder:
@@ -51,35 +57,35 @@ class ChunkBuilder:
     def __len__(self) -> int:
         return self._count
 
-    def add(self, system: str, time: int, names: tuple[str, ...], values: list[float]) -> None:
-        gathered = self._systems.get(system)
-        if gathered is None:
-            gathered = self._systems[system] = ([], [], [_Run(names)])
-        rows, times, runs = gathered
-        if runs[-1].names != names:
-            runs.append(_Run(names))
-        runs[-1].values += values
-        times.append(time)
-        rows.append(self._count)
+    def add(self, system: str, time: int, names: Names, values: list[float]) -> None:
+        if (gathered := self._systems.get(system)) is None:
+            self._systems[system] = [self._count], [time], [(names, [*values])]
+        else:
+            rows, times, runs = gathered
+            rows.append(self._count)
+            times.append(time)
+            if runs[-1][0] != names:
+                runs.append((names, []))
+            runs[-1][1].extend(values)
         self._count += 1
 
     def take(self) -> Chunk:
-        chunk = Chunk([], [])
-        for system, (rows, times, runs) in self._systems.items():
-            chunk.batches.append(_batch(system, times, runs))
-            chunk.rows.append(np.array(rows, np.int64))
-        self._systems, self._count = {}, 0
-        return chunk
+        rows = [np.array(rows, np.int64) for rows, _, _ in self._systems.values()]
+        return Chunk(self.take_batches(), rows)
+
+    def take_batches(self) -> list[Readings]:
+        """`take`, where the order between the systems does not matter."""
+        systems, self._systems, self._count = self._systems, {}, 0
+        return [_batch(system, times, runs) for system, (_, times, runs) in systems.items()]
 
 
 def _batch(system: str, times: list[int], runs: list[_Run]) -> Readings:
-    blocks = [np.array(run.values, np.float64).reshape(-1, len(run.names)) for run in runs]
     if len(runs) == 1:
-        return Readings(system, runs[0].names, np.array(times, np.int64), blocks[0])
-    variables = tuple(dict.fromkeys(name for run in runs for name in run.names))
-    column = {name: index for index, name in enumerate(variables)}
-    values, start = np.full((len(times), len(variables)), np.nan), 0
-    for run, block in zip(runs, blocks, strict=True):
-        values[start : start + len(block), [column[name] for name in run.names]] = block
-        start += len(block)
-    return Readings(system, variables, np.array(times, np.int64), values)
+        names, values = _block(*runs[0])
+    else:
+        names, values = stacked([_block(*run) for run in runs])
+    return Readings(system, names, np.array(times, np.int64), values)
+
+
+def _block(names: Names, values: list[float]) -> tuple[Names, Floats]:
+    return names, np.fromiter(values, np.float64, len(values)).reshape(-1, len(names))

@@ -22,6 +22,7 @@ from rkhm_stream.settings.input import InputSettings, listed
 
 __all__ = ["REASONS", "RecordDecoder", "RegistryUnavailable", "RejectedRecord"]
 
+_BRACE = ord("{")
 _JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*+(?:[{\[]|null\s*$)")
 
 
@@ -92,7 +93,7 @@ class RecordDecoder:
 
     def take(self) -> list[Readings]:
         """Return the readings closed since the last call, as one batch for each system."""
-        return self._assembler.take().batches
+        return self._assembler.take_batches()
 
     def close_idle(self) -> None:
         """Close the open readings. Call it only when the partition has gone quiet.
@@ -127,6 +128,9 @@ class RecordDecoder:
             raise RejectedRecord(
                 "too_large", f"the record has {len(value):,} bytes, over {MAX_RECORD_BYTES:,}"
             )
+        may_be_json = self._format != "influx"
+        if may_be_json and value[0] == _BRACE:  # the usual record
+            return self._json.parse(value, key)
         if value[0] == 0 and len(value) >= FRAME_BYTES:
             return self._framed_points(value, key, raw_key)
         if is_protobuf(value):
@@ -134,9 +138,7 @@ class RecordDecoder:
 
             self.formats.add("OTLP protobuf")
             return protobuf_points(value, key, self._maker)
-        if self._format != "influx" and (
-            value.startswith(b"{") or self._format in ("json", "jsonl") or _JSON_START.match(value)
-        ):
+        if self._format in ("json", "jsonl") or (may_be_json and _JSON_START.match(value)):
             return self._json.parse(value, key)
         points = line_points(as_text(value), key, self._maker)
         if not points:

@@ -24,7 +24,9 @@ _NANOSECONDS = re.compile(r"[.,]\d{6}(\d{1,3})")
 
 
 def clamped(nanoseconds: int) -> int:
-    return max(-FARTHEST, min(nanoseconds, FARTHEST))
+    if abs(nanoseconds) <= FARTHEST:
+        return nanoseconds
+    return FARTHEST if nanoseconds > 0 else -FARTHEST
 
 
 def unix_time(number: float) -> int:

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from rkhm_stream.formats.chunks import Chunk, Indexes
-from rkhm_stream.readings import Floats, Readings
+from rkhm_stream.formats.chunks import Chunk, Indexes, stacked
+from rkhm_stream.readings import Readings
 
 # A call of a monitor has a fixed cost, which this many readings make small.
 READINGS_A_SYSTEM = 256
@@ -42,17 +42,8 @@ def _emptied(waiting: dict[str, list[tuple[Readings, Indexes]]]) -> Chunk:
 def _joined(batches: list[Readings]) -> Readings:
     if len(batches) == 1:
         return batches[0]
-    variables = tuple(dict.fromkeys(name for batch in batches for name in batch.variables))
+    variables, values = stacked([(batch.variables, batch.values) for batch in batches])
     times = np.concatenate([batch.times for batch in batches])
-    values = np.concatenate([_spread(batch, variables) for batch in batches])
     counters = frozenset(name for batch in batches for name in batch.counters)
     gauges = frozenset(name for batch in batches for name in batch.gauges)
     return Readings(batches[0].system, variables, times, values, counters, gauges)
-
-
-def _spread(batch: Readings, variables: tuple[str, ...]) -> Floats:
-    if batch.variables == variables:
-        return batch.values
-    values = np.full((len(batch), len(variables)), np.nan)
-    values[:, [variables.index(name) for name in batch.variables]] = batch.values
-    return values
