@@ -10,7 +10,7 @@ from dataclasses import replace
 import msgspec
 
 from rkhm_stream.formats.chunks import Chunk, ChunkBuilder
-from rkhm_stream.formats.clocks.habits import Row, Values
+from rkhm_stream.formats.clocks.last_values import Row, Values
 from rkhm_stream.formats.clocks.means import Means
 from rkhm_stream.formats.clocks.scans import Clock
 from rkhm_stream.formats.limits import MAX_VARIABLES, some
@@ -34,7 +34,7 @@ class Assembler:
     def declare(self, system: str, name: str, kind: Kind) -> None:
         """Call it before a variable's first value. A later declaration changes nothing."""
         clock = self._clock(system)
-        kinds, tags = clock.habits.kinds, clock.habits.tags
+        kinds, tags = clock.cache.kinds, clock.cache.tags
         if len(kinds) >= 3 * MAX_VARIABLES:  # most have long expired
             for old in [known for known in kinds if known not in tags][:MAX_VARIABLES]:
                 del kinds[old]
@@ -107,7 +107,7 @@ class Assembler:
         ]
         if any(clock.joins and not clock.grid for clock in clocks.values()):
             notes.append("Values within half a second make one reading (input.common_step).")
-        if held := sorted({name for clock in clocks.values() for name in clock.habits.held}):
+        if held := sorted({name for clock in clocks.values() for name in clock.cache.held}):
             notes.append(f"The last value holds between reports of {some(held)}.")
         return notes
 
@@ -124,7 +124,7 @@ class Assembler:
 
     def _typed(self, batch: Readings) -> Readings:
         clock = self._clocks.get(batch.system)
-        if clock is None or not (kinds := clock.habits.kinds):
+        if clock is None or not (kinds := clock.cache.kinds):
             return batch
         declared = kinds.keys() & batch.variables
         counters = frozenset(name for name in declared if kinds[name] == "counter")

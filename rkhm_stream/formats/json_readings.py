@@ -119,12 +119,11 @@ def _joined(fields: Object, keys: Sequence[str]) -> str:
 
 
 def _numbers(fields: Object, maker: PointMaker, strict: bool) -> dict[str, float]:
-    numbers = {
-        name: found
-        for name, value in fields.items()
-        if (found := value if type(value) is float else number(name, value, maker, strict))
-        is not None
-    }
+    numbers = {}
+    for name, value in fields.items():
+        found = value if type(value) is float else number(name, value, maker, strict)
+        if found is not None:
+            numbers[name] = found
     if not numbers:
         raise RejectedRecord("no_values", "the record has no numeric field")
     return numbers

@@ -11,9 +11,9 @@ from rkhm_stream.formats.assembly import Assembler
 from rkhm_stream.formats.chunks import Chunk
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.detection import read_file
-from rkhm_stream.formats.files.doubts import Doubts
 from rkhm_stream.formats.files.gathering import gathered
 from rkhm_stream.formats.files.parts import PartJoiner, Parts, rows_are_parts
+from rkhm_stream.formats.files.plausibility import PlausibilityChecks
 from rkhm_stream.formats.files.reversal import oldest_first
 from rkhm_stream.formats.files.several import arranged
 from rkhm_stream.formats.files.sources import Source
@@ -68,14 +68,15 @@ class Log:
         context = self._context
         with ExitStack() as cleanup:
             self._sources = [Source(path, cleanup) for path in self._paths]
-            doubts = Doubts(", ".join(source.name for source in self._sources[:3]), context)
+            files = ", ".join(source.name for source in self._sources[:3])
+            checks = PlausibilityChecks(files, context)
             for chunk in gathered(filter(len, self._chunks())):
-                doubts.watch(chunk)
-                doubts.refuse_nonsense()
+                checks.watch(chunk)
+                checks.refuse_nonsense()
                 self._keep_state()
                 yield chunk
         self._keep_state()
-        doubts.report()
+        checks.report()
         if unmatched := context.ignored.unmatched:
             context.notes.say(f"There is nothing to ignore under {some(unmatched)}.")
 

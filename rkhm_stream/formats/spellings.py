@@ -46,6 +46,7 @@ _COMPLETIONS = [
 ]
 PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d{1,3})?")
 _UNIX_NOW = re.compile(r"[12]\d{9}(\d{3}){0,3}([.,]\d+)?|[12]\.\d+[eE]\+?(0?9|12|15|18)")
+DAY_SECONDS = 86_400
 SERIAL_OF_1970 = 25_569
 SERIAL = re.compile(r"[345]\d{4}([.,](\d+))?")  # the years 1982 to 2064
 SERIAL_DECIMALS = 5  # a time of day takes this many; elapsed seconds seldom have them

@@ -43,7 +43,7 @@ def _repeats(values: Floats, most: int, start: int) -> Iterator[slice]:
     The lookback makes `most` of them, or one fewer. A shorter standstill is the system's own.
     """
     absent = np.isnan(values)
-    silent = absent.all(axis=1)
+    silent = np.count_nonzero(~absent, axis=1) == 0
     fresh = ~silent
     fresh[1:] &= ~(absent[1:] | (values[1:] == values[:-1])).all(axis=1)
     for gap in np.flatnonzero(silent[1:] & ~silent[:-1]) + 1:

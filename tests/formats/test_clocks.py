@@ -1,7 +1,9 @@
+import base64
 import json
 import random
 from datetime import datetime
 
+import msgspec
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -288,3 +290,12 @@ def test_the_setting_leaves_each_time_a_reading_of_its_own(save):
     values = reports(count=30, every={"b": 5})
     rows, _ = read(save(table(values)), common_step=False)
     assert [own for _, _, own in rows] == [{tag: x} for _, tag, x in values]
+
+
+def test_the_last_values_of_a_stored_clock_are_still_found():
+    stored = msgspec.msgpack.encode({"a": {"habits": {"kinds": {"m": "counter"}}}})
+    decoder = RecordDecoder(InputSettings())
+    decoder.restore({"clocks": base64.b64encode(stored).decode()})
+    decoder.add(b"a", b"m value=1 10", 0)
+    decoder.finish()
+    assert decoder.take()[0].counters == {"m"}

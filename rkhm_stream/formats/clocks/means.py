@@ -6,7 +6,7 @@ import math
 
 import msgspec
 
-from rkhm_stream.formats.clocks.habits import Values
+from rkhm_stream.formats.clocks.last_values import Values
 
 
 class Means(msgspec.Struct):

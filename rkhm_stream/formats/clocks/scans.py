@@ -8,7 +8,7 @@ from itertools import pairwise
 import msgspec
 
 from rkhm_stream.formats.clocks.grid import REVIEW_REPORTS, Grid, report_times
-from rkhm_stream.formats.clocks.habits import Habits, Row, Values
+from rkhm_stream.formats.clocks.last_values import LastValueCache, Row, Values
 from rkhm_stream.formats.clocks.means import Means
 from rkhm_stream.formats.clocks.steps import Pace
 from rkhm_stream.formats.times import FARTHEST
@@ -22,14 +22,14 @@ MOST_TRIAL_ROWS = 2**14
 MOST_LATE = 1024
 
 
-class Clock(msgspec.Struct):
+class Clock(msgspec.Struct, rename={"cache": "habits"}):  # its name in stored state
     """A scan ends at a pause, or when a tag comes again. Its reading has the time of its first row.
 
     A scan that is long, or has none of the tags of the one before, is a sign of own clocks. Rows
     are then kept back for a trial, which may put the system on a `Grid` for good.
     """
 
-    habits: Habits = msgspec.field(default_factory=Habits)
+    cache: LastValueCache = msgspec.field(default_factory=LastValueCache)
     scan: list[Row] = []  # the open one
     values: Values = {}  # of all its rows
     late: list[Row] = []  # rows that came during it and do not belong to it
@@ -51,7 +51,7 @@ class Clock(msgspec.Struct):
         if self.scan:
             self.expect(time, values, out)
         if self.grid is not None:
-            self.grid.add(time, values, self.habits, out)
+            self.grid.add(time, values, self.cache, out)
         elif self.trial:
             self._try([(time, values)], out)
         elif not self.scan:
@@ -87,12 +87,12 @@ class Clock(msgspec.Struct):
             if self.trial:
                 self._decide(out)
         if self.grid is not None:
-            self.grid.finish(self.habits, out)
+            self.grid.finish(self.cache, out)
 
     @property
     def scan_is_whole(self) -> bool:
         """Whether the open scan has every tag that the last one had, and that never pauses."""
-        tags = self.habits.tags
+        tags = self.cache.tags
         return all(n in self.values or n not in tags or tags[n].pauses for n in self.names)
 
     @property
@@ -121,7 +121,7 @@ class Clock(msgspec.Struct):
         elif self._shows_own_clocks(begin, end, values):
             self._try(rows, out)
         else:
-            out.append((begin, self.habits.completed(begin, values)))
+            out.append((begin, self.cache.completed(begin, values)))
             self.first = begin if self.first is None else self.first
             self.last, self.names = (begin, end), tuple(values)
             self.joins |= end > begin
@@ -157,7 +157,7 @@ class Clock(msgspec.Struct):
         self.trial, self.trial_reports, self.trial_most, self.signs = [], {}, 0, 0
         if _signs(ordered) > 1 and max(map(len, report_times(ordered).values())) > 1:
             first = ordered[0][0] if self.first is None else self.first
-            self.grid = Grid.for_rows(ordered, self.habits, first, self.last[0])
+            self.grid = Grid.for_rows(ordered, self.cache, first, self.last[0])
         else:
             self.cleared = ordered[-1][0]
         for row in rows:

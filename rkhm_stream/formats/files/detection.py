@@ -65,8 +65,7 @@ def _form(source: Source, context: Context) -> str:
     if form == "csv" or not lines:
         return "csv"
     objects = [line.startswith("{") and line.endswith("}") for line in lines]
-    if objects[0] or (
-        sum(objects) >= len(lines) / 2 and not lines[0].endswith("[") and lines[0][0] != "["
-    ):
+    is_array = lines[0].startswith("[") or lines[0].endswith("[")
+    if objects[0] or (sum(objects) >= len(lines) / 2 and not is_array):
         return "JSON Lines"
     return "JSON" if form != "auto" or _JSON_START.match("\n".join(lines)) else "csv"

@@ -145,10 +145,8 @@ class RecordFile:
         case = f"{place}: {refusal.detail.rstrip('.')}"
         self._first_refusal = self._first_refusal or case
         if refusal.reason in ("bad_time", "bad_value") and refusal.detail != _NO_TIME:
-            self._first_unreadable, self._unreadable = (
-                self._first_unreadable or case,
-                self._unreadable + 1,
-            )
+            self._first_unreadable = self._first_unreadable or case
+            self._unreadable += 1
         self._context.notes.tally(f"Records skipped as {refusal.reason}", 1, case)
 
     def _chunks(self, blocks: Iterator[list[Point]]) -> Iterator[Chunk]:

@@ -94,11 +94,8 @@ class Source:
             context.notes.say(f"The text is in {encoding}.")
         errors = "surrogateescape" if encoding == "utf-8" else "strict"
         with self.binary() as stream:
-            text, file, size = (
-                io.TextIOWrapper(stream, encoding, errors),
-                self._file,
-                first or BLOCK_CHARACTERS,
-            )
+            text, file = io.TextIOWrapper(stream, encoding, errors), self._file
+            size = first or BLOCK_CHARACTERS
             try:
                 while block := text.read(size):
                     rest = "" if block.endswith("\n") else text.readline(MAX_LINE_CHARACTERS)

@@ -9,11 +9,10 @@ import numpy as np
 from rkhm_stream.formats import names, spellings
 from rkhm_stream.formats.chunks import Indexes
 from rkhm_stream.formats.roles.sample import NUMBER_ROWS, Sample, steps_within
-from rkhm_stream.formats.spellings import SERIAL_OF_1970, mostly
+from rkhm_stream.formats.spellings import DAY_SECONDS, SERIAL_OF_1970, mostly
 from rkhm_stream.readings import Floats
 
-DAY = 86_400
-UNITS = (1e-9, 1e-6, 1e-3, 1e-2, 1, 60, 3600, DAY)  # of clocks, in seconds
+UNITS = (1e-9, 1e-6, 1e-3, 1e-2, 1, 60, 3600, DAY_SECONDS)  # of clocks, in seconds
 # An even ramp or a constant may as well be a measurement, so these need the name too.
 _COUNTS_ROWS = re.compile(
     r"column 1|unnamed 0|index level 0|#|(.* )?(index|idx|row|rec|record|no|nr|num|number|seq"
@@ -35,11 +34,8 @@ def is_bookkeeping(sample: Sample, column: str, times: Floats | None, series: In
     if sample.length == 1 and name == "uptime":
         return True
     is_cpu = name == "cpu"
-    if not (
-        is_cpu
-        or names.is_id(column)
-        or any(words.fullmatch(name) for words in (_COUNTS_ROWS, _NEVER_MEASURES, _LABELS))
-    ) or not sample.is_whole(column):
+    is_named = any(words.fullmatch(name) for words in (_COUNTS_ROWS, _NEVER_MEASURES, _LABELS))
+    if not (is_cpu or is_named or names.is_id(column)) or not sample.is_whole(column):
         return False
     if name == "id" and names.called(("us", "sy", "iq"), sample.names):  # idle time, or a current
         return False
@@ -51,9 +47,8 @@ def is_bookkeeping(sample: Sample, column: str, times: Floats | None, series: In
     steps, own_steps = steps_within(numbers, series * 0), steps_within(numbers, series)
     if not own_steps.any():
         if is_cpu:  # the number of a processor, beside the shares of its time
-            return bool(
-                np.any(numbers == -1) or names.called(("user", "usr", "idle"), sample.names)
-            )
+            shares = names.called(("user", "usr", "idle"), sample.names)
+            return bool(shares or np.any(numbers == -1))
         return name == "id" or _LABELS.fullmatch(name) is not None
     if name == "id":
         return len(np.unique(numbers)) > 0.9 * len(numbers) or not (steps < 0).any()
@@ -81,11 +76,12 @@ def _is_clock(sample: Sample, column: str, name: str, times: Floats, series: Ind
         return False
     # It tells the same time, perhaps in another zone, or runs at the same speed from any start.
     spelled = [numbers * unit for unit in UNITS]
-    spelled += [(numbers * scale - SERIAL_OF_1970) * DAY for scale in (1, 1e-6)]
+    spelled += [(numbers * scale - SERIAL_OF_1970) * DAY_SECONDS for scale in (1, 1e-6)]
     for seconds in spelled:
         offsets = seconds - times
         offset = np.median(offsets)
         tolerance = np.ptp(times) / (100 if runs else 10)
-        if (runs or abs(offset) < DAY) and mostly(list(np.abs(offsets - offset) <= tolerance), 0.9):
+        keeps_pace = mostly(list(np.abs(offsets - offset) <= tolerance), 0.9)
+        if keeps_pace and (runs or abs(offset) < DAY_SECONDS):
             return True
     return False

@@ -54,9 +54,8 @@ def qualities(sample: Sample, columns: list[str], value: str | None) -> list[Qua
         counts = Counter(filter(None, sample.text(column, slice(None))))
         scheme, good = _scheme(counts), counts.most_common(1)[0][0]
         if value is not None:
-            is_code = (
-                quality_code(good) is not None and len(counts) <= MOST_CODES and sample.length > 1
-            )
+            has_few_codes = len(counts) <= MOST_CODES and sample.length > 1
+            is_code = has_few_codes and quality_code(good) is not None
             if scheme is None and not is_status and (is_code or good.casefold() in BOOLEANS):
                 found.append(Quality(column, [value], "usual", good if is_code else "true"))
             else:

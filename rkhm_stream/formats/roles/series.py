@@ -8,10 +8,9 @@ from rkhm_stream.formats import names
 from rkhm_stream.formats.booleans import SWITCHES
 from rkhm_stream.formats.chunks import Indexes, groups
 from rkhm_stream.formats.roles.sample import NUMBER_ROWS, Sample, steps_within, uneven
-from rkhm_stream.formats.spellings import is_moment, mostly
+from rkhm_stream.formats.spellings import DAY_SECONDS, is_moment, mostly
 from rkhm_stream.readings import Floats
 
-DAY = 86_400
 TURNS_SHARE = 0.8  # of rows differ from the one before, if series take turns: a state lasts longer
 MIXED_SHARE = 0.1  # the same, where one series is much busier than the others
 APART = 4  # values jump this many times further between series than within one
@@ -58,9 +57,8 @@ class SeriesFinder:
     def takes_turns(self, column: str) -> bool:
         codes = self._sample.codes(column)[self._rows]
         changes = int(np.count_nonzero(np.diff(codes)))
-        return 1 < self._count(column) <= len(codes) / 2 and changes > TURNS_SHARE * (
-            len(codes) - 1
-        )
+        repeats = 1 < self._count(column) <= len(codes) / 2
+        return repeats and changes > TURNS_SHARE * (len(codes) - 1)
 
     def _count(self, column: str) -> int:
         return len(np.unique(self._sample.codes(column)[self._rows]))
@@ -130,9 +128,8 @@ class SeriesFinder:
             return True
         # Series that report at random change places as often as chance has it. States last.
         shares = np.bincount(sample.codes(column)[self._rows]) / length
-        at_random = irregular > length / 4 and changes > TURNS_SHARE * length * (
-            1 - shares @ shares
-        )
+        by_chance = length * (1 - shares @ shares)
+        at_random = irregular > length / 4 and changes > TURNS_SHARE * by_chance
         mixed = own_steps or (in_rounds and self.is_label(column)) or (at_random and is_name)
         return bool(mixed and self._jump(column, known) >= APART)
 
@@ -142,7 +139,7 @@ class SeriesFinder:
             return True
         if all(cell.casefold() in SWITCHES for cell in self._sample.cells(column)):
             return True
-        days = (self._times[self._rows] // DAY).astype(np.int64)
+        days = (self._times[self._rows] // DAY_SECONDS).astype(np.int64)
         codes = self._sample.codes(column)[self._rows].astype(float)
         return bool(np.ptp(days) >= 7) and not steps_within(codes, days % 7).any()
 

@@ -112,9 +112,8 @@ def _value_column(sample: Sample, columns: list[str]) -> str | None:
         found = [c for c in columns if names.plain(c).endswith(("value", "wert"))]
         found = found or names.called(("state",), columns)
         others = (c for c in columns if c not in found and sample.is_numeric(c))
-        if len(found) > 1 or not all(
-            map(sample.is_whole, (c for c in others if not names.says_when(c)))
-        ):
+        whole = (sample.is_whole(c) for c in others if not names.says_when(c))
+        if len(found) > 1 or not all(whole):
             return None
     return next(iter(found), None)
 
@@ -125,9 +124,8 @@ def _named_tag(
     """Return the column that makes a table long by its name alone."""
     if value is None:
         return []
-    tags = (
-        names.called(names.TAG_WORDS, columns) if names.called(names.VALUE_WORDS, [value]) else []
-    )
+    is_plain_value = names.called(names.VALUE_WORDS, [value])
+    tags = names.called(names.TAG_WORDS, columns) if is_plain_value else []
     if sample.records and sample.length == 1 and not given.keyed:  # no other row can show it
         tags += [c for c in columns if names.may_name_tags(c) and sample.is_text(c)]
     for tag in tags:

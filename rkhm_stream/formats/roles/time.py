@@ -11,12 +11,12 @@ import numpy as np
 
 from rkhm_stream.formats import names, spellings
 from rkhm_stream.formats.roles.sample import Sample
-from rkhm_stream.formats.spellings import mostly
+from rkhm_stream.formats.spellings import DAY_SECONDS, mostly
 from rkhm_stream.readings import Floats
 
 STEADY_SHARE = 0.9  # of steps in one direction, for plain numbers to pass as a time
 ORDERED_SHARE = 0.65  # for dates: they may come late, or series after series, but not at random
-HOUR, DAY = 3600, 86_400
+HOUR_SECONDS = 3600
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _TIME_WITHIN = re.compile(r"(?i)time|date|datum|epoch|zeit|^t$")
 _AMOUNT = re.compile(r"(?i)total|count|byte|octet|packet|sum|size|mem")
@@ -125,14 +125,12 @@ def _plausible(sample: Sample, candidates: list[_Candidate], named: list[str]) -
             return True
         if (form == Form.DATE or sample.records) and len(set(sample.cells(columns[-1]))) == 1:
             return False
-        if (
-            form == Form.DATE
-            or daily is None
-            or not (daily[0] in named or _is_even(_steps(sample, daily)))
-        ):
+        if form == Form.DATE or daily is None:
+            return True
+        if daily[0] not in named and not _is_even(_steps(sample, daily)):
             return True
         of_day = sample.seconds(columns) - sample.seconds(daily)
-        return mostly(list(np.abs(of_day - of_day[0]) <= HOUR), STEADY_SHARE)
+        return mostly(list(np.abs(of_day - of_day[0]) <= HOUR_SECONDS), STEADY_SHARE)
 
     return [candidate for candidate in candidates if is_plausible(*candidate)]
 
@@ -148,8 +146,8 @@ def _unix_times(sample: Sample, columns: list[str], found: list[_Candidate]) -> 
         if len(steps) < 2 or _one_way(steps) < STEADY_SHARE:
             return False
         if dates:
-            return any(mostly(list(np.abs(times - days) < 2 * DAY)) for days in dates)
-        return not _AMOUNT.search(column) and bool(np.median(np.abs(steps)) <= DAY)
+            return any(mostly(list(np.abs(times - days) < 2 * DAY_SECONDS)) for days in dates)
+        return not _AMOUNT.search(column) and bool(np.median(np.abs(steps)) <= DAY_SECONDS)
 
     sized = (c for c in columns if mostly([*map(spellings.is_unix_time, sample.cells(c))]))
     return [_Candidate((column,), Form.UNIX) for column in sized if is_time(column)]

@@ -17,6 +17,7 @@ from rkhm_stream.formats.chunks import Indexes
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.sources import Source
 from rkhm_stream.formats.quantities import is_quantity
+from rkhm_stream.formats.spellings import mostly
 from rkhm_stream.formats.tables.cells import Cells, is_value, text_frame
 from rkhm_stream.formats.tables.header import (
     PRINTOUT,
@@ -80,11 +81,11 @@ def _separator(lines: list[str]) -> str:
     shares = {separator: share(separator) for separator in SEPARATORS}
     # Cutting 1,5;2,5 at its commas leaves values too, so any other separator that works wins.
     best = max(shares, key=lambda s: (s != "," and shares[s] > shares[","] / 2, shares[s]))
+    if shares[best]:
+        return best
     stripped = [line.strip() for line in lines]
-    if shares[best] or 2 * sum(" " in line and not is_value(line) for line in stripped) <= len(
-        lines
-    ):
-        return best if shares[best] else ","
+    if not mostly([" " in line and not is_value(line) for line in stripped]):
+        return ","
     # Runs of spaces may part the columns while single ones stand inside a time.
     return "  " if all(map(is_value, re.split(r"\s{2,}", stripped[-1]))) else " "
 
@@ -169,9 +170,8 @@ class _Splitter:
                     f"{self._file}:{self._misfits[0]}: the cells of this row, and of many below "
                     f"it, do not line up with the header. {PRINTOUT}"
                 )
-            cells = self._cells(
-                text_frame(rows, len(self._header.names)), np.array(lines, np.int64)
-            )
+            frame = text_frame(rows, len(self._header.names))
+            cells = self._cells(frame, np.array(lines, np.int64))
             rows.clear()
             lines.clear()
             return cells

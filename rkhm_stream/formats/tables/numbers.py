@@ -50,13 +50,9 @@ class NumberReader:
         values = cast.to_numpy(writable=True, order="c")
         failed = np.array(cast.null_count().row(0)) > np.array(given.null_count().row(0))
         # Between semicolons even 1.234 needs a look, since a point may group thousands there.
-        doubtful = cells.separator == ";" and not self._marks
-        if (
-            failed.any()
-            or doubtful
-            or "," in self._marks.values()
-            or self._context.settings.decimal
-        ):
+        may_group = cells.separator == ";" and not self._marks
+        has_comma = "," in self._marks.values()
+        if failed.any() or may_group or has_comma or self._context.settings.decimal:
             self._find_marks(cells, [c for c in columns if cells.column(c).dtype == pl.String])
         has_numbers = np.isfinite(values).any(axis=0)
         for index, column in enumerate(columns):

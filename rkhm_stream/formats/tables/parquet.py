@@ -41,9 +41,8 @@ def _plain(frame: pl.DataFrame, prefix: str, context: Context) -> Iterator[tuple
     for given in frame:
         name, column = prefix + given.name, given.alias("column")
         if isinstance(column.dtype, pl.Struct):
-            yield from _plain(
-                column.struct.unnest(), "" if name == "values" else f"{name}.", context
-            )
+            inner = "" if name == "values" else f"{name}."
+            yield from _plain(column.struct.unnest(), inner, context)
         elif column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object):
             context.notes.say(f"Left out as neither numbers nor text: {quoted(name)}.")
         elif column.dtype == pl.Duration:

@@ -47,26 +47,22 @@ def table_roles(
     time = _given(first, "input.time", settings.time)
     if len(time or ()) > len(CALENDAR):
         raise InputError("input.time names more columns than a date and a time have fields.")
-    given = Given(
-        time, _given(first, "input.system", settings.system), context.ignored, context.kept
-    )
+    system = _given(first, "input.system", settings.system)
+    given = Given(time, system, context.ignored, context.kept)
     roles = find_roles(_TableSample(first, context), given)
     # In a file saved series after series, one of them may fill the whole first block.
     labels = [c for c in roles.spare if first.column(c).n_unique() <= 1 + len(first) / ROWS_A_NAME]
     labels = [column for column in labels if not names.describes(column)]
-    if (
-        again
-        and roles.time
-        and labels
-        and (starts := _starts(again(), roles.system + roles.tags + labels))
-    ):
-        later = find_roles(_TableSample(starts, context), replace(given, time=roles.time))
-        if set(later.system + later.tags) > set(roles.system + roles.tags):
-            unwatched = [c for c in roles.unwatched if c not in later.system + later.tags]
-            values = (
-                later.values if later.tags else [c for c in roles.values if c not in later.system]
-            )
-            return replace(later, values=values, unwatched=unwatched)
+    if not (again and roles.time and labels):
+        return roles
+    starts = _starts(again(), roles.system + roles.tags + labels)
+    if not starts:
+        return roles
+    later = find_roles(_TableSample(starts, context), replace(given, time=roles.time))
+    if set(later.system + later.tags) > set(roles.system + roles.tags):
+        unwatched = [c for c in roles.unwatched if c not in later.system + later.tags]
+        values = later.values if later.tags else [c for c in roles.values if c not in later.system]
+        return replace(later, values=values, unwatched=unwatched)
     return roles
 
 
@@ -91,9 +87,8 @@ def _starts(blocks: Iterator[Cells], columns: list[str]) -> Cells | None:
 
 def _given(cells: Cells, key: str, setting: Names | None) -> list[str] | None:
     columns, found = cells.names, []
-    for wanted in (
-        (setting,) if isinstance(setting, str) and setting in columns else listed(setting)
-    ):
+    is_one_name = isinstance(setting, str) and setting in columns  # it may hold a comma
+    for wanted in [str(setting)] if is_one_name else listed(setting):
         column = names.find(wanted, columns)
         if column is None:
             raise InputError(

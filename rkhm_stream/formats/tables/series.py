@@ -50,9 +50,8 @@ class SeriesReader:
             usual = alike.setdefault((_folded(series[0]), _folded(series[1])), code)
             if series not in self._same_as:
                 self._same_as[series] = series
-                if spelled[usual] != series and self._alternate(
-                    cells, codes == usual, codes == code
-                ):
+                differs = spelled[usual] != series
+                if differs and self._alternate(cells, codes == usual, codes == code):
                     self._merge(series, self._same_as[spelled[usual]])
         numbers: dict[Series, int] = {}
         merged = [numbers.setdefault(self._same_as[series], len(numbers)) for series in spelled]
@@ -63,20 +62,16 @@ class SeriesReader:
 
     def _named(self, key: tuple[str, ...], cells: Cells, row: int) -> Series:
         roles = self._roles
-        system, (tag, *more) = (
-            self._system(key[: len(roles.system)]),
-            key[len(roles.system) :] or [""],
-        )
+        system = self._system(key[: len(roles.system)])
+        tag, *more = key[len(roles.system) :] or [""]
         others = {name: text for name, text in zip(roles.tags[1:], more, strict=True) if text}
         series = system, clean(series_name(tag, others)) if tag else ""
         if tag:
             if series not in self.labels:
                 spare = (name for name in roles.spare if name not in roles.unwatched)
                 self.labels[series] = {name: str(cells.column(name)[row]) for name in spare}
-            earlier = self._earlier.get(series, {})
-            if differing := {
-                n: t for n, t in self.labels[series].items() if earlier.get(n, t) != t
-            }:
+            earlier, labels = self._earlier.get(series, {}), self.labels[series]
+            if differing := {n: t for n, t in labels.items() if earlier.get(n, t) != t}:
                 series = system, clean(series_name(tag, others | differing))
         try:
             check_name(max(series, key=len))

@@ -96,11 +96,10 @@ class Table:
             if not len(present):  # the readings still count, as ones with every value missing
                 present = np.array([np.argmax([name in self._variables for name in columns])])
             variables = tuple(columns[index] for index in present)
-            own_times = (
-                self._context.steady_times(systems[code], len(rows))
-                if times is None
-                else times[rows]
-            )
+            if times is None:
+                own_times = self._context.steady_times(systems[code], len(rows))
+            else:
+                own_times = times[rows]
             own = own if len(present) == len(columns) else own.take(present, axis=1)
             chunk.batches.append(Readings(systems[code], variables, own_times, own))
             chunk.rows.append(rows)
@@ -127,9 +126,8 @@ class Table:
         if times is None:  # the nth value of each tag belongs to the nth reading
             times = np.empty(len(codes), np.int64)
             for code, rows in groups(codes):
-                times[rows] = self._context.steady_times(
-                    series[code][0], len(rows), series[code][1]
-                )
+                system, tag = series[code]
+                times[rows] = self._context.steady_times(system, len(rows), tag)
         self._variables.update(series[code][1] for code in np.unique(codes[~np.isnan(values)]))
         # A tag that has never had a number holds text, or marks an event such as a restart.
         kept = np.array([tag in self._variables for _, tag in series])[codes]

@@ -152,9 +152,7 @@ class TimeColumn:
     def _in_given_format(self, text: pl.Series, cells: Cells) -> pl.DataFrame:
         """Python's strptime defines the pattern. polars is faster, where the two agree."""
         pattern = self._context.settings.time_format or ""
-        has_year, has_day = (
-            re.search(f"%[{codes}]", pattern) for codes in ("YyGcxFDs", "dejcxFDs")
-        )
+        has_year, has_day = re.search("%[YyGcxFDs]", pattern), re.search("%[dejcxFDs]", pattern)
         if not has_year:
             text, pattern = f"{ANY_YEAR} " + text, f"%Y {pattern}"
         moments, spelling = None, pattern.replace(".%f", "%.f")
@@ -167,9 +165,8 @@ class TimeColumn:
             distinct = text.unique(maintain_order=True)
             rows = [_by_strptime(cell, pattern) for cell in distinct]
             schema = dict.fromkeys(("micros", "nanos", "offset"), pl.Int64)
-            slow = pl.DataFrame(rows, schema, orient="row")[
-                text.cast(pl.Enum(distinct)).to_physical()
-            ]
+            places = text.cast(pl.Enum(distinct)).to_physical()
+            slow = pl.DataFrame(rows, schema, orient="row")[places]
             if moments is None or slow["micros"].null_count() <= moments["micros"].null_count():
                 moments = slow
         if has_year:

@@ -55,7 +55,7 @@ class Tag(msgspec.Struct, array_like=True):
 
     @property
     def pauses(self) -> bool:
-        """Whether it is the tag's habit to skip readings."""
+        """Whether the tag regularly skips readings."""
         if not self.silences:
             return False
         outage = self.silences[0].readings if self.reports > FEW_REPORTS else 0
@@ -90,7 +90,7 @@ class Tag(msgspec.Struct, array_like=True):
             self.missed, self.reports = self.missed // 2, self.reports // 2 + 1
 
 
-class Habits(msgspec.Struct):
+class LastValueCache(msgspec.Struct):
     """Takes a system's reports, and makes its readings of those and of the values that hold."""
 
     tags: dict[str, Tag] = {}

@@ -20,7 +20,7 @@ CLASHING_SHARE, LEAST_CLASHES = 0.45, 5  # two series taken for one lose half of
 REPEATED_SHARE = 0.2  # of all readings: redelivery and bad clocks explain far fewer
 
 
-class Doubts:
+class PlausibilityChecks:
     def __init__(self, file: str, context: Context) -> None:
         self._file, self._context = file, context
         self._last_times: dict[str, int] = {}
