@@ -8,23 +8,21 @@ from contextlib import suppress
 from typing import Any
 
 from rkhm_stream.formats.assembly import Assembler
+from rkhm_stream.formats.framing import FRAME_BYTES, is_protobuf
 from rkhm_stream.formats.joining import Joiner
 from rkhm_stream.formats.json_records import JsonRecords, as_text, is_structured
-from rkhm_stream.formats.limits import (
-    MAX_RECORD_BYTES,
-    REASONS,
-    RejectedRecord,
-)
+from rkhm_stream.formats.limits import MAX_RECORD_BYTES, REASONS, RejectedRecord
 from rkhm_stream.formats.line_protocol import line_points
 from rkhm_stream.formats.names import Ignored
 from rkhm_stream.formats.points import Point, PointMaker
-from rkhm_stream.formats.registry import FRAME_BYTES, Registry, RegistryUnavailable
+from rkhm_stream.formats.registry import Registry, RegistryUnavailable
 from rkhm_stream.formats.times import clamped
 from rkhm_stream.readings import Readings
 from rkhm_stream.settings.input import InputSettings, listed
 
 __all__ = ["REASONS", "RecordDecoder", "RegistryUnavailable", "RejectedRecord"]
 
+_BRACE = ord("{")
 _JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*+(?:[{\[]|null\s*$)")
 
 
@@ -95,7 +93,7 @@ class RecordDecoder:
 
     def take(self) -> list[Readings]:
         """Return the readings closed since the last call, as one batch for each system."""
-        return self._assembler.take().batches
+        return self._assembler.take_batches()
 
     def close_idle(self) -> None:
         """Close the open readings. Call it only when the partition has gone quiet.
@@ -130,6 +128,9 @@ class RecordDecoder:
             raise RejectedRecord(
                 "too_large", f"the record has {len(value):,} bytes, over {MAX_RECORD_BYTES:,}"
             )
+        may_be_json = self._format != "influx"
+        if may_be_json and value[0] == _BRACE:  # the usual record
+            return self._json.parse(value, key)
         if value[0] == 0 and len(value) >= FRAME_BYTES:
             return self._framed_points(value, key, raw_key)
         if is_protobuf(value):
@@ -137,9 +138,7 @@ class RecordDecoder:
 
             self.formats.add("OTLP protobuf")
             return protobuf_points(value, key, self._maker)
-        if self._format != "influx" and (
-            value.startswith(b"{") or self._format in ("json", "jsonl") or _JSON_START.match(value)
-        ):
+        if self._format in ("json", "jsonl") or (may_be_json and _JSON_START.match(value)):
             return self._json.parse(value, key)
         points = line_points(as_text(value), key, self._maker)
         if not points:
@@ -162,11 +161,6 @@ class RecordDecoder:
             return self._json.parse(body, key)
         self.formats.add("Avro")
         return self._json.points(framed.read(value), key, typed=True)
-
-
-def is_protobuf(data: bytes) -> bool:
-    """OTLP opens with the tag of field 1, and holds that of field 2, which no text does."""
-    return data[:1] == b"\n" and b"\x12" in data
 
 
 def _record_time(timestamp_ms: int | None) -> int:

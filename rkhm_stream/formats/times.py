@@ -24,7 +24,9 @@ _NANOSECONDS = re.compile(r"[.,]\d{6}(\d{1,3})")
 
 
 def clamped(nanoseconds: int) -> int:
-    return max(-FARTHEST, min(nanoseconds, FARTHEST))
+    if abs(nanoseconds) <= FARTHEST:
+        return nanoseconds
+    return FARTHEST if nanoseconds > 0 else -FARTHEST
 
 
 def unix_time(number: float) -> int:
@@ -59,7 +61,7 @@ class TimeReader:
                 return self._last[1]
             try:
                 return self._from_text(value, previous)
-            except ValueError:
+            except (ValueError, re.error):  # strptime's, for a pattern that has a code twice
                 pass
         elif type(value) is int or (type(value) is float and math.isfinite(value)):
             return unix_time(value)

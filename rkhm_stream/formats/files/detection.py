@@ -10,13 +10,11 @@ from itertools import islice
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.chunks import Chunk
 from rkhm_stream.formats.files import documents
-from rkhm_stream.formats.files.binary_records import LENGTH_BYTES
 from rkhm_stream.formats.files.context import Context
 from rkhm_stream.formats.files.parts import Parts
-from rkhm_stream.formats.files.record_files import RecordFile
 from rkhm_stream.formats.files.sources import Source
+from rkhm_stream.formats.framing import LENGTH_BYTES, is_protobuf
 from rkhm_stream.formats.line_protocol import is_line_protocol
-from rkhm_stream.formats.records import is_protobuf
 from rkhm_stream.formats.tables.delimited import delimited_cells
 from rkhm_stream.formats.tables.parquet import parquet_cells
 from rkhm_stream.formats.tables.table_file import TableFile
@@ -40,6 +38,8 @@ def read_file(source: Source, context: Context) -> Iterator[Chunk | Parts]:
     form = _form(source, context)
     if form in _CELL_READERS:
         return TableFile(source, partial(_CELL_READERS[form], source), context).read()
+    from rkhm_stream.formats.files.record_files import RecordFile  # a table needs none of it
+
     return RecordFile(source, context, form).read()
 
 
@@ -65,8 +65,7 @@ def _form(source: Source, context: Context) -> str:
     if form == "csv" or not lines:
         return "csv"
     objects = [line.startswith("{") and line.endswith("}") for line in lines]
-    if objects[0] or (
-        sum(objects) >= len(lines) / 2 and not lines[0].endswith("[") and lines[0][0] != "["
-    ):
+    is_array = lines[0].startswith("[") or lines[0].endswith("[")
+    if objects[0] or (sum(objects) >= len(lines) / 2 and not is_array):
         return "JSON Lines"
     return "JSON" if form != "auto" or _JSON_START.match("\n".join(lines)) else "csv"

@@ -25,7 +25,7 @@ MAX_LINE_CHARACTERS = 2**28  # the whole answer to a range query is one line
 
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,
 }
 _MARKS = {
@@ -94,11 +94,8 @@ class Source:
             context.notes.say(f"The text is in {encoding}.")
         errors = "surrogateescape" if encoding == "utf-8" else "strict"
         with self.binary() as stream:
-            text, file, size = (
-                io.TextIOWrapper(stream, encoding, errors),
-                self._file,
-                first or BLOCK_CHARACTERS,
-            )
+            text, file = io.TextIOWrapper(stream, encoding, errors), self._file
+            size = first or BLOCK_CHARACTERS
             try:
                 while block := text.read(size):
                     rest = "" if block.endswith("\n") else text.readline(MAX_LINE_CHARACTERS)
