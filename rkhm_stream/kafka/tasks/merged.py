@@ -117,7 +117,7 @@ class MergedTask(Task):
         if self._step_waits:
             self.systems.clock.pause()
         else:
-            super().listen()
+            super().advance_clock()
 
     def apply(self, event: Event) -> None:
         """Steps that are only caught up with are scored together, which is many times faster."""
