@@ -25,7 +25,7 @@ demo: $(VENV)/.has-demo
 
 # Many tests wait for a broker, so there are more workers than CI has cores.
 test: lint $(VENV)/.has-schema
-	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .

@@ -5,6 +5,14 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 DATA = Path(os.environ.get("RKHM_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
+# The longest file, and beside it those that mostly wait for servers: no core idles at the end.
+FIRST = (
+    "tests/monitor/test_streams.py",
+    "tests/kafka",
+    "tests/deploy",
+    "tests/demo",
+    "tests/monitor",
+)
 
 
 @pytest.fixture(scope="session")
@@ -19,6 +27,10 @@ def public_data():
 def one_blas_thread():
     with threadpool_limits(1):
         yield
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [not item.nodeid.startswith(path) for path in FIRST])
 
 
 @pytest.hookimpl(wrapper=True)

@@ -130,9 +130,8 @@ class Basis:
             if not missed[first] > least:
                 break
             similarity = self.kernel.pairwise(elements[first : first + 1], elements)[0]
-            factor[rank] = (similarity - factor[:rank, first] @ factor[:rank]) / missed[
-                first
-            ] ** 0.5
+            pivot = np.sqrt(missed[first])
+            factor[rank] = (similarity - factor[:rank, first] @ factor[:rank]) / pivot
             missed -= np.square(factor[rank])
             taken.append(first)
         if taken:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -16,7 +17,7 @@ from rkhm_stream.fleet.spread import key_digest
 from rkhm_stream.fleet.staleness import Activity, StalenessClock
 from rkhm_stream.formats.points import Point
 from rkhm_stream.formats.records import RecordDecoder, RegistryUnavailable, RejectedRecord
-from rkhm_stream.monitor.side_by_side import Lane, score_side_by_side
+from rkhm_stream.monitor.side_by_side import Lane, groups, score_side_by_side
 from rkhm_stream.monitor.system import Begun, SystemMonitor
 from rkhm_stream.monitor.verdicts import Alert, Verdicts
 from rkhm_stream.readings import Readings
@@ -40,11 +41,16 @@ def join_points(decoder: RecordDecoder, points: Iterable[tuple[Point, Any]]) -> 
 
 def score_together(tasks: Iterable[Systems]) -> None:
     """Do the part of `score` that is cheaper for many systems at once. `score` must follow."""
-    lanes = [lane for systems in tasks for lane in systems.begin()]
-    try:
-        score_side_by_side(lanes)
-    except Exception:  # each monitor then scores on its own, and only a broken one fails
-        log.debug("Systems could not be scored side by side.", exc_info=True)
+    for lanes in groups([lane for systems in tasks for lane in systems.begin()]):
+        try:
+            score_side_by_side(lanes)
+        except Exception:  # each monitor then scores on its own, and only a broken one fails
+            _warn_of_scoring_apart()
+
+
+@cache  # once is enough
+def _warn_of_scoring_apart() -> None:
+    log.warning("Some systems are scored one by one, which is slower, for a defect.", exc_info=True)
 
 
 class Systems:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rkhm_stream.monitor.calibration import BINS
-from rkhm_stream.monitor.columns import Indices, greatest, nan_to_zero, row_max, select
+from rkhm_stream.monitor.columns import Indices, any_above, nan_to_zero, row_max, select
 from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.evaluation import Evaluation
 from rkhm_stream.monitor.predictors.base import FAR
@@ -64,7 +64,7 @@ def around(evaluation: Evaluation, width: Floats, floor: Floats) -> Bands:
     half = width * deviation
     # A prediction from the last reading follows a fault, which the usual level does not.
     followed = np.abs(expected - inputs.usual) > FAR * inputs.spread
-    if np.count_nonzero(followed) or greatest(evaluation.scores.by_variable) > NOTICED:
+    if np.count_nonzero(followed) or any_above(evaluation.scores.by_variable, NOTICED):
         expected, half = _what_they_left(evaluation, followed, expected, half)
     expected = expected + inputs.shift
     low, high = expected - half, expected + half

@@ -79,9 +79,13 @@ def stacked(arrays: Iterable[NDArray[Any]]) -> NDArray[Any]:
     return np.moveaxis(np.array(list(arrays)), 0, -2)
 
 
+def _side_by_side(first: NDArray[Any], rows: NDArray[Any]) -> bool:
+    return first.ndim == rows.ndim
+
+
 def shifted(first: NDArray[Any], rows: NDArray[Any]) -> NDArray[Any]:
     """Return the predecessor of each of (..., n, m) rows, `first` being the one before them all."""
-    if first.ndim == rows.ndim:
+    if _side_by_side(first, rows):
         return first
     if rows.shape[-2] == 1:
         return first[..., None, :]
@@ -92,12 +96,12 @@ def shifted(first: NDArray[Any], rows: NDArray[Any]) -> NDArray[Any]:
 
 def final(first: Floats, rows: Floats) -> Floats:
     """Return what comes first for the next rows."""
-    return rows if first.ndim == rows.ndim else rows[..., -1, :]
+    return rows if _side_by_side(first, rows) else rows[..., -1, :]
 
 
 def one_step(first: Floats, rows: Floats) -> bool:
     """Whether no row depends on another."""
-    return first.ndim == rows.ndim or rows.shape[-2] == 1
+    return _side_by_side(first, rows) or rows.shape[-2] == 1
 
 
 def forward_filled(first: Floats, rows: Floats) -> Floats:
@@ -157,10 +161,9 @@ def row_max(values: Floats) -> Floats:
     return maxima
 
 
-def greatest(values: Floats) -> float:
-    """Return the greatest value, or NaN if there is one. It is `max`, with less overhead."""
-    flat = values.ravel("K")
-    return float(flat.item(flat.argmax()))
+def any_above(values: Floats, limit: float) -> bool:
+    """At a fraction of the overhead of `max` or `any`."""
+    return bool(np.count_nonzero(values > limit))
 
 
 def clipped(values: Floats, limit: float | Floats) -> Floats:

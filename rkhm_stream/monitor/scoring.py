@@ -9,8 +9,8 @@ import numpy as np
 
 from rkhm_stream.monitor.columns import (
     Indices,
+    any_above,
     final,
-    greatest,
     moving_average,
     row_max,
     select,
@@ -104,7 +104,7 @@ def score(residuals: Floats, views: Views, limits: Limits, before: Averages) -> 
     _, n, m = residuals.shape
     errors = views.weights.dot(np.square(residuals).mT.reshape(-1, m * n)).reshape(m, n).T
     capped = scaled = errors
-    if greatest(errors) > MAX_ERROR:
+    if any_above(errors, MAX_ERROR):
         capped = np.minimum(errors, MAX_ERROR)
         scaled = errors * (MAX_ERROR / np.maximum(row_max(errors), MAX_ERROR))
     recent = moving_average(before.errors, scaled, RATE)
@@ -141,7 +141,7 @@ def _breadth(errors: Floats, recent: Floats) -> Floats:
     """Return the (n, 1) root mean error. Incidents involve several variables, and bursts one."""
     damped = errors / (1 + recent / HALF_WEIGHT_ERROR)
     total, m = np.add.reduce(damped, 1, keepdims=True), damped.shape[1]
-    if m > 1 and greatest(damped) > BURST:
+    if m > 1 and any_above(damped, BURST):
         total -= (1 - BURST_SHARE) * np.maximum(row_max(damped) - BURST, 0)
     breadth: Floats = np.sqrt(total / m)
     return breadth
@@ -164,10 +164,10 @@ def _alone(size: Floats, off: Floats) -> Floats:
     Under its limit a size is mostly noise, so its score fades fast. One that is `off` by its own
     standard is NOTICED, even in a system too restless for that to alert.
     """
-    if greatest(off) > NOTICED**0.25:
+    if any_above(off, NOTICED**0.25):
         off = np.minimum(off, NOTICED**0.25 + off / 1000)
     size = np.maximum(size, off)
     score: Floats = np.square(np.square(np.minimum(size, 1)))
-    if greatest(size) > 1:
+    if any_above(size, 1):
         score += ALONE * np.log(np.maximum(size, 1))
     return score

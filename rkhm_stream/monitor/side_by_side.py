@@ -46,18 +46,20 @@ class Lane:
     scored: Scored | None = None
 
 
-def score_side_by_side(lanes: Iterable[Lane]) -> None:
-    """Fill in `scored` where that saves time. No model changes."""
+def groups(lanes: Iterable[Lane]) -> Iterator[list[Lane]]:
+    """Yield the lanes that it pays to score together: those of one width and kind of model."""
     alike = defaultdict(list)
     for lane in lanes:
         alike[len(lane.model.variables), tuple(map(type, lane.model.predictors))].append(lane)
-    for (m, _), group in alike.items():
-        most = max(MOST_CELLS // m**2, FEWEST)
-        for first in range(0, len(group) - FEWEST + 1, most):
-            _score(group[first : first + most])
+    for (m, predictors), group in alike.items():
+        most = MOST_CELLS // m**2
+        if most >= FEWEST and all("predict_each" in vars(kind) for kind in predictors):
+            for first in range(0, len(group) - FEWEST + 1, most):
+                yield group[first : first + most]
 
 
-def _score(lanes: list[Lane]) -> None:
+def score_side_by_side(lanes: list[Lane]) -> None:
+    """Fill in `scored` for the ordinary readings of one of the `groups`. No model changes."""
     evaluation, alone = _evaluate(lanes), np.zeros(len(lanes), bool)
     for prediction in evaluation.predictions:
         alone |= prediction.alone
@@ -75,7 +77,7 @@ def _score(lanes: list[Lane]) -> None:
     scores, columns = judgement.score[:, None], np.stack(judgement[1:], 1)[:, :, None]
     for row, after in enumerate(_each(evaluation.after)):
         if not alone[row]:
-            own = Judgement(scores[row], *columns[row].copy())
+            own = Judgement(scores[row].copy(), *columns[row].copy())
             lanes[row].scored = Scored(own, roots[row].copy(), after.copy())
 
 

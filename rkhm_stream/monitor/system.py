@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rkhm_stream.monitor import findings
 from rkhm_stream.monitor.alerts.evidence import Evidence
-from rkhm_stream.monitor.columns import greatest, selection
+from rkhm_stream.monitor.columns import any_above, selection
 from rkhm_stream.monitor.evaluation import Evaluation, FilterState
 from rkhm_stream.monitor.intake.steps import Admitted
 from rkhm_stream.monitor.judgement import judge
@@ -199,7 +199,7 @@ class SystemMonitor:
         state, model = self._state, self._state.model
         sensitivity = self.settings.alerts.sensitivity
         judgement = judge(evaluation, sensitivity, model.band.width, model.band.floor[None])
-        if state.anomalies.open or greatest(judgement.score) > 1:
+        if state.anomalies.open or any_above(judgement.score, 1):
             evidence = Evidence(self.system, model, evaluation, judgement, self._counters)
             under_alert, changes = state.anomalies.follow(evidence)
             alerts += changes

@@ -24,7 +24,7 @@ from rkhm_stream.formats.limits import (
     too_many_variables,
 )
 from rkhm_stream.formats.missing import Missing
-from rkhm_stream.formats.times import TimeReader
+from rkhm_stream.formats.times import FARTHEST, TimeReader
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.readings import SECOND, Floats, Readings, Times
 from rkhm_stream.settings.input import InputSettings, listed
@@ -161,7 +161,9 @@ class TableReader:
         if column.shape != (count,):
             raise InputError(f"got {column.size} times for {count} readings.")
         if column.dtype.kind == "M":
-            if self._settings.timezone in (None, "UTC") and not np.isnat(column).any():
+            # numpy wraps a time that is beyond the reach of nanoseconds.
+            within = np.abs(column.astype("datetime64[s]").astype(float)) < FARTHEST // SECOND
+            if self._settings.timezone in (None, "UTC") and within.all():  # which NaT is not
                 return column.astype("datetime64[ns]").astype(np.int64)
             column = column.astype(str)
         stamps = []

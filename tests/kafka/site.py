@@ -121,6 +121,10 @@ class Site:
         self.members.append(ThreadMember(self.target, settings, seed_state))
         return self.members[-1]
 
+    def start_two(self, *overrides):
+        """One after the other: noida may answer neither of two joins that are 0.3 s apart."""
+        return [self.start(*overrides).await_ready(), self.start(*overrides)]
+
     def spawn(self, *overrides, env=None, command=COMMAND):
         """A member as users run it."""
         overrides = [f"kafka.results_topic={self.results}", *overrides]

@@ -11,7 +11,7 @@ READINGS = [{**r, "time": START + n / 100} for n, r in enumerate(plant("pump", 9
 
 
 def two_members(site, *overrides):
-    members = [site.start(*QUICK_GROUP, *overrides) for _ in range(2)]
+    members = site.start_two(*QUICK_GROUP, *overrides)
 
     def shared():
         owned = [len(member.samples("rkhm_consumer_lag_records")) for member in members]

@@ -66,7 +66,7 @@ def test_a_slow_batch_in_the_middle_of_a_backlog_leaves_no_partition_behind(
     monkeypatch.setattr(fetcher, "BATCH_RECORDS", 100)
     site = new_site(broker, partitions=2)
     site.send(READINGS)
-    with Hold(SystemMonitor, "process", lambda readings: len(readings) > 10) as hold:
+    with Hold(SystemMonitor, "process", lambda readings, _: len(readings) > 10) as hold:
         member = site.start()
         assert hold.reached.wait(60)
         time.sleep(1)  # the slow batch itself

@@ -122,7 +122,7 @@ def test_a_real_collectd_with_random_keys_is_scored_as_one_host(site, tmp_path):
 
 
 def test_a_topic_that_turns_out_sticky_is_read_again_by_one_member(site, tmp_path, caplog):
-    members = [site.start(*QUICK) for _ in range(2)]
+    members = site.start_two(*QUICK)
 
     def owned():
         ready = all(member.is_ready() for member in members)

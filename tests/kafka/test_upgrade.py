@@ -36,7 +36,7 @@ def site(new_site, broker):
 
 @pytest.fixture
 def old(site):
-    members = [old_member(site), old_member(site)]
+    members = [old_member(site).await_ready(), old_member(site)]  # as in `start_two`
     site.send(READINGS[:FIRST])
     wait_for(lambda: all(len(one.systems()) == 1 for one in members), "a system on each")
     site.await_committed(FIRST)
@@ -57,8 +57,7 @@ def test_stopping_all_members_and_starting_new_ones_loses_nothing(site, old):
     for member in old:
         member.stop()
     site.send(READINGS[FIRST:])
-    site.start(*QUICK)
-    site.start(*QUICK)
+    site.start_two(*QUICK)
     assert_nothing_was_lost(site)
 
 

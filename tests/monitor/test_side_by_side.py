@@ -5,7 +5,7 @@ import pytest
 
 from rkhm_stream.monitor.predictors.laws import Laws
 from rkhm_stream.monitor.predictors.routine import Routine
-from rkhm_stream.monitor.side_by_side import score_side_by_side
+from rkhm_stream.monitor.side_by_side import groups, score_side_by_side
 from rkhm_stream.readings import Readings
 from tests.monitor.streams import MONDAY, NAMES, Run, plant, restarted, ticks, watch
 from tests.monitor.test_invariants import assert_same, said
@@ -81,7 +81,8 @@ def fleet():
     for row in range(N - LEARNED):
         ones = [Readings("s", NAMES[:5], s.times[[row]], s.values[[row]]) for s in streams]
         begun = [monitor.begin(one) for monitor, one in zip(monitors, ones, strict=True)]
-        score_side_by_side(own.lane for own in begun if own.lane)
+        for lanes in groups(own.lane for own in begun if own.lane):
+            score_side_by_side(lanes)
         shares += [bool(own.lane and own.lane.scored) for own in begun]
         for run, one, own in zip(runs, ones, begun, strict=True):
             run.batches.append(run.monitor.process(one, own))
@@ -104,3 +105,16 @@ def test_most_readings_are_scored_side_by_side_even_with_laws_jobs_and_accepted_
     assert deploy.seasonal.changes.undone.max() > 0
     assert runs[3].alerts and runs[5].alerts
     assert (shares[[0, 1, 2, 4, 7]] > 0.7).all()
+
+
+def test_a_system_whose_state_is_spoiled_changes_no_neighbours_score():
+    values, times = plant(601), ticks(601)
+    values[-1, 3] += 4
+    last = Readings("s", NAMES[:5], times[-1:], values[-1:])
+    alone = watch(values[:-1]).monitor
+    monitors = [restarted(alone) for _ in range(3)]
+    begun = [monitor.begin(last) for monitor in monitors]
+    begun[0].lane.before.averages.errors[:] = np.nan
+    score_side_by_side([own.lane for own in begun])
+    assert begun[1].lane.scored
+    np.testing.assert_allclose(monitors[1].process(last, begun[1]).score, alone.process(last).score)

@@ -191,3 +191,9 @@ def test_dicts_of_floats_one_by_one_give_the_verdicts_of_the_table():
     np.testing.assert_allclose(scores, Monitor().observe_many(rows)["score"])
     with pytest.raises(InputError, match="noon"):
         monitor.observe({"time": "noon", "a": 1.0, "b": 1.0})
+
+
+def test_a_time_beyond_the_reach_of_nanoseconds_is_not_wrapped():
+    as_text = Monitor().observe({"flow": 1.0}, "9999-12-31T00:00:00Z")["time"]
+    times = np.array(["9999-12-31"], "datetime64[s]")
+    assert Monitor().observe_many({"flow": [1.0]}, times)["time"] == np.datetime64(as_text[:-1])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rkhm_stream.monitor.verdicts import Status
-from rkhm_stream.readings import SECOND
+from rkhm_stream.readings import SECOND, Readings
 from rkhm_stream.settings import Settings
 from rkhm_stream.state.folder import load_monitors
 from tests.brokers import noida
@@ -55,6 +55,16 @@ def test_a_held_folder_keeps_its_long_memory_and_raises_no_alert_for_the_upgrade
     alerts = monitor.process(as_batch(READINGS[SAVED:NEXT_FAULT])).alerts
     fault_ends = READINGS[SAVED + 5]["time"] * SECOND
     assert alerts and all(alert.started < fault_ends for alert in alerts)
+
+
+def test_a_held_model_that_is_frozen_still_raises_a_relation_alert(held):
+    monitor = load_monitors(held, Settings(), freeze_after=1)["pump"]
+    history = monitor.snapshot().intake.roster.history.values
+    values = np.tile(history, (3, 1))
+    values[:, 1] += np.linspace(0, 4, len(values)).clip(0, 2) * history[:, 1].std()
+    times = monitor.last_time + round(monitor.step_seconds * SECOND) * np.arange(1, len(values) + 1)
+    verdicts = monitor.process(Readings("pump", monitor.variables, times, values))
+    assert "relation" in {alert.kind for alert in verdicts.alerts}
 
 
 def test_a_held_state_topic_opens_whole_and_goes_on_scoring(held, facts, tmp_path):

@@ -41,7 +41,7 @@ class Inputs(NamedTuple):
     def of(cls, rows: Rows) -> Inputs:
         """Until the seasonal predictor has seen them, the values stand in for the usual ones."""
         values, since_gap = by_column(rows.values), rows.since_gap
-        unbroken = since_gap.item(since_gap.argmin())
+        unbroken = since_gap.item(since_gap.argmin()) if len(since_gap) else 0
         return cls(rows, clock.features(rows.clock), values, 0.0, values, values, values, unbroken)
 
     def without(self, masked: Flags) -> Inputs:
@@ -104,9 +104,9 @@ class Predictor(ABC):
     def predict_each(cls, each: Sequence[Self], inputs: Inputs, state: Floats) -> Prediction:
         """Do as `predict` does, for one reading of each of n systems, with (k, n, m) states.
 
-        This only saves time, so it may leave any rows to `predict`: by default, all.
+        This only saves time. It may leave any rows `alone`, and a predictor may do without it.
         """
-        return Prediction(inputs, state, alone=True)
+        raise NotImplementedError
 
     def learn(self, inputs: Inputs, prediction: Prediction, lesson: Lesson) -> None:  # noqa: B027
         """Learn from a whole block, which it has predicted from these inputs."""

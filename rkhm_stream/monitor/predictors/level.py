@@ -21,7 +21,6 @@ from rkhm_stream.monitor.columns import (
     shifted,
     stacked,
 )
-from rkhm_stream.monitor.derived import derived, drop_derived
 from rkhm_stream.monitor.predictors.base import (
     FAR,
     Inputs,
@@ -49,33 +48,27 @@ class Level(Predictor):
     sums: Floats = field(default_factory=lambda: np.zeros((3, 0)))  # see `_deviation`
 
     def predict(self, inputs: Inputs, state: Floats) -> Prediction:
-        return _predict(self._deviation(inputs.spread), inputs, state)
+        return _predict(self.sums, inputs, state)
 
     @classmethod
     def predict_each(cls, each: Sequence[Self], inputs: Inputs, state: Floats) -> Prediction:
-        sums = stacked(one.sums for one in each)
-        return _predict(_deviation(sums, inputs.spread), inputs, state)
+        return _predict(stacked(one.sums for one in each), inputs, state)
 
     def learn(self, inputs: Inputs, prediction: Prediction, lesson: Lesson) -> None:
         level, jump = (view.residual for view in prediction.views)
         known = ~np.isnan(lesson.values)
         squares = [
             np.square(clipped(residual, MAX_LEVEL / 2) * inputs.spread).sum(0, where=known)
-            for residual in (level, jump * self._deviation(inputs.spread))
+            for residual in (level, jump * _deviation(self.sums, inputs.spread))
         ]
         self.sums = lesson.keep * self.sums + [known.sum(0), *squares]
-        drop_derived(self)
 
     def select(self, columns: Indices) -> None:
         super().select(columns)
         self.sums = select(self.sums, columns)
 
-    @derived
-    def _deviation(self, spread: Floats) -> Floats:
-        return _deviation(self.sums, spread)
 
-
-def _predict(deviation: Floats, inputs: Inputs, state: Floats) -> Prediction:
+def _predict(sums: Floats, inputs: Inputs, state: Floats) -> Prediction:
     level, spread, now = inputs.level, inputs.spread, layers(2, inputs.level)
     now[0], now[1] = clipped(level, MAX_LEVEL) * spread, inputs.usual + 0 * level
     earlier = _averages_before(state, now, inputs)
@@ -87,7 +80,7 @@ def _predict(deviation: Floats, inputs: Inputs, state: Floats) -> Prediction:
     jump = _smaller(jump + (inputs.usual - earlier[1]) / spread, jump)
     before = final(state, earlier)
     after = before + RATE * (final(state, now) - before)
-    return Prediction(inputs, after, (View(level), View(jump / deviation)))
+    return Prediction(inputs, after, (View(level), View(jump / _deviation(sums, spread))))
 
 
 def _deviation(sums: Floats, spread: Floats) -> Floats:

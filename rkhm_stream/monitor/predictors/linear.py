@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rkhm.linear import impute, regress
-from rkhm_stream.monitor.columns import NEW, Indices, by_column, clipped, greatest, product, shifted
+from rkhm_stream.monitor.columns import NEW, Indices, by_column, clipped, product, shifted
 from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.predictors.base import (
     ABSURD,
@@ -64,7 +64,7 @@ class Linear(Predictor):
         fit, rhythm, m = self.fit, self.rhythm.fit, state.shape[1]
         usual = rhythm.usual(inputs.clock)
         z = (_pairs(inputs.values, inputs, state) - usual) / rhythm.spread
-        if greatest(np.abs(z)) <= NEAR:  # which no hole is
+        if np.count_nonzero(np.abs(z) <= NEAR) == z.size:  # which no hole is
             views = _views(fit.maps, z, inputs.values)
             return Prediction(inputs, inputs.values[-1:], views)
         z, near = clipped(z, ABSURD), impute(clipped(z, NEAR), fit.precision)

@@ -13,7 +13,7 @@ import numpy as np
 
 from rkhm_stream.monitor.clock import DAY
 from rkhm_stream.monitor.columns import NEW, Indices, nan_to_zero, select, shifted, stacked
-from rkhm_stream.monitor.derived import derived, drop_derived
+from rkhm_stream.monitor.derived import drop_derived
 from rkhm_stream.monitor.predictors import events
 from rkhm_stream.monitor.predictors.base import (
     FAR,
@@ -54,7 +54,11 @@ class Routine(Predictor):
     jobs: list[Job] = field(default_factory=list)
 
     def predict(self, inputs: Inputs, state: Floats) -> Prediction:
-        values, now, least = inputs.values, inputs.rows.clock, self._least_jump(inputs.spread)
+        values, now, least = (
+            inputs.values,
+            inputs.rows.clock,
+            _least_jump(self.change, inputs.spread),
+        )
         change = values - shifted(state[0], values)
         sharp, state = np.abs(change) > least, np.array([values[-1], state[1]])
         due = self._timetable.due(now) if self.jobs else None
@@ -86,7 +90,11 @@ class Routine(Predictor):
         return Prediction(inputs, np.array([values, state[1]]), alone=eventful)
 
     def learn(self, inputs: Inputs, prediction: Prediction, lesson: Lesson) -> None:
-        values, now, least = inputs.values, inputs.rows.clock, self._least_jump(inputs.spread)
+        values, now, least = (
+            inputs.values,
+            inputs.rows.clock,
+            _least_jump(self.change, inputs.spread),
+        )
         change = nan_to_zero(values - shifted(self.state[0], values))
         change[inputs.rows.since_gap == 0] = 0
         size, offsets = np.abs(change), values - inputs.usual
@@ -119,10 +127,6 @@ class Routine(Predictor):
         self.jobs = [job for job in self.jobs if job.column in places]
         for job in self.jobs:
             job.column = places.index(job.column)
-
-    @derived
-    def _least_jump(self, spread: Floats) -> Floats:
-        return _least_jump(self.change, spread)
 
     def _switches(self, values: Floats, change: Floats, sharp: Flags) -> Flags:
         """Keep the `sharp` changes that lead from one level often dwelt at to another."""

@@ -11,10 +11,10 @@ import numpy as np
 
 from rkhm_stream.monitor.columns import (
     Indices,
+    any_above,
     by_column,
     final,
     forward_filled,
-    greatest,
     one_step,
     select,
     shifted,
@@ -85,7 +85,7 @@ def _predict(too_long: Floats, inputs: Inputs, state: Floats) -> Prediction:
     values = by_column(inputs.rows.values)
     last, runs = _runs(values, state)
     state = np.array([last, final(state[1], runs)])
-    if greatest(runs) < SHORTEST / 2:
+    if not any_above(runs, SHORTEST / 2):
         return Prediction(inputs, state)
     # A variable at its floor or its ceiling is idle or saturated, and not stuck.
     may_stick = (too_long[0] < values) & (values < too_long[1])
