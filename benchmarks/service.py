@@ -33,6 +33,7 @@ Figures = Iterator[tuple[str, float]]
 BUSY_SYSTEMS = 200
 MATURE_READINGS = 13_000  # a model and its blocks have stopped growing by then
 LIVE_SECONDS = 30
+FOREST_RUNS = 15  # each takes under a second, and a shared core's speed drifts over seconds
 
 
 class Rate(NamedTuple):
@@ -148,7 +149,9 @@ def keeping_up(brokers: str, folder: Path, systems: int) -> Figures:
             watched = [watcher.submit(seconds_until_shown, *sent) for sent in sample]
     median, worst = np.percentile([1000 * future.result() for future in watched], [50, 99])
     yield f"{systems} systems, once a second: readings for a second of CPU", rate
-    yield "the same / the forest alone", rate / forest_rate(len(rig.VARIABLES))
+    forest = statistics.mean(forest_rate(len(rig.VARIABLES)) for _ in range(FOREST_RUNS))
+    yield "the forest alone, readings/s", forest
+    yield "the same member / the forest", rate / forest
     yield "record to metric, median ms", median
     yield "record to metric, 99th percentile ms", worst
 
