@@ -10,11 +10,11 @@ from __future__ import annotations
 
 import json
 import struct
-import zlib
 from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
+from isal import isal_zlib as zlib  # five times as fast; a member scores nothing while it saves
 
 Tree = dict[str, Any]
 
@@ -24,7 +24,7 @@ HEAD = struct.Struct("<4sHQI")
 TEXT_LENGTH = struct.Struct("<Q")
 NUMERIC_KINDS = "biuf"  # any other array could hold objects
 MAX_BODY_BYTES = 1 << 32  # far above any monitor; a damaged length must not exhaust memory
-FASTEST = 1  # floats barely compress, so the gain is in runs of zeros, which any level finds
+UNDECODABLE: Any = zlib.error, struct.error, ValueError, LookupError, TypeError
 
 
 class DamagedState(Exception):
@@ -41,7 +41,7 @@ def encode_frame(tree: Tree) -> bytes:
     layout = [(path, array.dtype.str, array.shape) for path, array in arrays]
     text = json.dumps({"tree": plain, "arrays": layout}).encode()
     parts = [TEXT_LENGTH.pack(len(text)), text, *(array.tobytes() for _, array in arrays)]
-    body = zlib.compress(b"".join(parts), FASTEST)
+    body = zlib.compress(b"".join(parts))
     return HEAD.pack(MAGIC, VERSION, len(body), _checksum(VERSION, body)) + body
 
 
@@ -59,7 +59,7 @@ def decode_frames(source: IO[bytes]) -> Iterator[Tree]:
             raise NewerState(f"it has format {version}, and this release reads up to {VERSION}")
         try:
             tree = _decode_body(zlib.decompress(body))
-        except (zlib.error, struct.error, ValueError, LookupError, TypeError) as error:
+        except UNDECODABLE as error:
             raise DamagedState(f"it cannot be decoded: {error}") from error
         yield tree
 

@@ -1,10 +1,11 @@
 import io
 import math
+import zlib
 
 import numpy as np
 import pytest
 
-from rkhm_stream.state.frames import DamagedState, decode_frames, encode_frame
+from rkhm_stream.state.frames import HEAD, DamagedState, decode_frames, encode_frame
 
 
 def decoded(data):
@@ -40,3 +41,9 @@ def test_any_changed_or_missing_byte_is_noticed():
 def test_an_array_of_objects_is_never_stored():
     with pytest.raises(TypeError, match="only numbers"):
         encode_frame({"values": np.array([print])})
+
+
+def test_any_zlib_reads_a_frame_s_body():
+    values = np.random.default_rng(0).normal(size=50_000).round(1)
+    body = encode_frame({"values": values})[HEAD.size :]
+    assert zlib.decompress(body).endswith(values.tobytes())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import gzip
 import logging
 import socket
 import threading
@@ -14,6 +13,7 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Any, NamedTuple, Self
 
+from isal import igzip
 from tornado import httputil
 from tornado.httpserver import HTTPServer
 from tornado.iostream import IOStream, StreamClosedError
@@ -152,5 +152,5 @@ class _Server(HTTPServer):
             return Response(b"The log has the cause.\n", status=HTTPStatus.INTERNAL_SERVER_ERROR)
         if gzips and len(response.body) >= COMPRESS_FROM_BYTES:
             headers["Content-Encoding"] = "gzip"
-            return response._replace(body=gzip.compress(response.body, compresslevel=1))
+            return response._replace(body=igzip.compress(response.body))
         return response
