@@ -46,7 +46,7 @@ class Transfer:
 
     def long_run_metric(self) -> Matrix:
         """Return that of K_T, damped if its powers grow, as they may from few transitions."""
-        operator = self.operator
+        operator = self.transitions.operator(RIDGE)
         while (metric := dynamics.long_run_metric(operator)).trace() > GROWING * len(operator):
             operator = 0.9 * operator
         return metric

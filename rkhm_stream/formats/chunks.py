@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from rkhm_stream.readings import Floats, Readings
 
 Indexes = NDArray[np.int64]
 Names = tuple[str, ...]
-_Run = tuple[Names, list[float]]  # readings in a row that have the same variables
+_Run = tuple[Names, "array[float]"]  # readings in a row that have the same variables
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def stacked(blocks: Sequence[tuple[Names, Floats]]) -> tuple[Names, Floats]:
 
 
 class ChunkBuilder:
-    """Gathers readings one at a time in flat lists, and makes arrays of them once."""
+    """Gathers readings one at a time in flat buffers, and makes batches of them once."""
 
     def __init__(self) -> None:
         self._systems: dict[str, tuple[list[int], list[int], list[_Run]]] = {}
@@ -59,14 +60,14 @@ class ChunkBuilder:
 
     def add(self, system: str, time: int, names: Names, values: list[float]) -> None:
         if (gathered := self._systems.get(system)) is None:
-            self._systems[system] = [self._count], [time], [(names, [*values])]
+            self._systems[system] = [self._count], [time], [(names, array("d", values))]
         else:
             rows, times, runs = gathered
             rows.append(self._count)
             times.append(time)
             if runs[-1][0] != names:
-                runs.append((names, []))
-            runs[-1][1].extend(values)
+                runs.append((names, array("d")))
+            runs[-1][1].fromlist(values)
         self._count += 1
 
     def take(self) -> Chunk:
@@ -87,5 +88,5 @@ def _batch(system: str, times: list[int], runs: list[_Run]) -> Readings:
     return Readings(system, names, np.array(times, np.int64), values)
 
 
-def _block(names: Names, values: list[float]) -> tuple[Names, Floats]:
-    return names, np.fromiter(values, np.float64, len(values)).reshape(-1, len(names))
+def _block(names: Names, values: array[float]) -> tuple[Names, Floats]:
+    return names, np.frombuffer(values).reshape(-1, len(names))

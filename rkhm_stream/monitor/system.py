@@ -37,7 +37,6 @@ class SystemMonitor:
 
     _filter: FilterState
     _relations: Relations | None
-    _laws: list[Law] | None
 
     def __init__(
         self,
@@ -168,14 +167,10 @@ class SystemMonitor:
 
     def laws(self) -> list[Law]:
         """Return the variables that follow others, best first, as of the last refresh."""
-        if self._laws is None:
-            model = self._state.model
-            self._laws = (
-                findings.laws(model, self._state.intake.roster.recent(model.variables))
-                if self.ready
-                else []
-            )
-        return self._laws
+        if not self.ready:
+            return []
+        model = self._state.model
+        return findings.laws(model, self._state.intake.roster.recent(model.variables))
 
     def _conclude(self, begun: Begun, alerts: list[Alert]) -> Judged | None:
         """Score, and refresh if that is due. Add to `alerts` those that fire or resolve."""
@@ -235,4 +230,4 @@ class SystemMonitor:
         model, intake = self._state.model, self._state.intake
         self._columns = selection(intake.roster.names, model.variables)
         self._counters = intake.rated(model.variables)
-        self._filter, self._relations, self._laws = model.state, None, None
+        self._filter, self._relations = model.state, None

@@ -79,12 +79,13 @@ class SystemView:
     def copy_details(self, monitor: SystemMonitor) -> None:
         """The dear part: this can take a millisecond."""
         self.errors = monitor.error_matrix()
-        self.relations = monitor.relations()
+        if (relations := monitor.relations()) is not self.relations:  # the model was refreshed
+            self.laws = telling_first(monitor.laws())[:MOST_LAWS]
+            self.relations = relations
         # Not left to the scrape: each sort would hand the GIL to the consumer and wait for it.
         self.leading_pairs = leading_pairs(self.errors, self.relations)
         self.silent = monitor.silent_variables
         self.counters = frozenset(monitor.counters)
-        self.laws = telling_first(monitor.laws())[:MOST_LAWS]
         self.basis_size = monitor.basis_size
         self.alerts.reword([one for one in monitor.open_alerts if one.kind == "relation"])
 

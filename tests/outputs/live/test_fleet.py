@@ -9,6 +9,7 @@ from rkhm_stream.outputs.live.fleet import DETAIL_BURST_SECONDS, Fleet
 from rkhm_stream.outputs.live.metrics import exposition
 from rkhm_stream.readings import SECOND, Readings
 from rkhm_stream.settings import Settings
+from tests.monitor.streams import plant, ticks
 from tests.outputs import made_up
 from tests.outputs.live.watching import NOW, feed, monitor_after, scrape
 
@@ -141,3 +142,15 @@ def test_only_the_last_resolved_alerts_are_kept_and_each_once():
         feed(fleet, alerts=(made_up.alert(start), made_up.alert(start, start + 1)))
     kept = [alert.id for alert in fleet.view("pump").alerts.recent]
     assert kept == [f"alert-{start}" for start in range(20, 30)]
+
+
+def test_the_laws_that_are_shown_keep_up_with_the_refreshes():
+    fleet, monitor = Fleet(), SystemMonitor("s", Settings())
+    values, times = plant(1500), ticks(1500)
+    for rows in slice(100), slice(100, 1000), slice(1000, 1500):
+        readings = Readings("s", tuple("abcde"), times[rows], values[rows])
+        fleet.record(monitor, monitor.process(readings))
+        fleet.heartbeat(idle=True)
+        laws = fleet.view("s").laws
+        assert bool(laws) == monitor.ready
+        assert all(law.times[-1] > times[rows][-100] for law in laws)
