@@ -21,7 +21,7 @@ inhibit_rules:
     equal: [job, namespace, system, variable]
   - source_matchers: [alertname="RkhmDown"]
     target_matchers: [alertname="RkhmMemberDown"]
-    equal: [job]
+    equal: [job, namespace]
 
 receivers:
   - name: pager

@@ -1,8 +1,11 @@
-"""From the service straight to a real Alertmanager, with no Prometheus."""
+"""A real Alertmanager on the shipped settings, with no Prometheus."""
+
+import json
 
 from tests.brokers import noida, wait_for
 from tests.deploy.alerting import alertmanager_alone, notifications
 from tests.deploy.test_paging import DAY, HEALTHY, recent
+from tests.deploy.tools import passes
 from tests.kafka.site import Site
 from tests.kafka.streams import plant
 
@@ -51,3 +54,21 @@ def test_alerts_wait_for_it_are_kept_alive_and_resolve(tmp_path, caplog):
         assert not statuses("old")
         assert caplog.text.count("takes no alerts") == 1
         assert "hush-hush" not in caplog.text
+
+
+def test_an_outage_holds_back_the_tickets_for_members_of_its_own_namespace_only(tmp_path):
+    def fire(name, namespace):
+        labels = [f"alertname={name}", "job=rkhm-stream", f"namespace={namespace}"]
+        passes("amtool", url, "alert", "add", *labels)
+
+    def held_back():
+        found = passes("amtool", url, "alert", "query", "--inhibited", "--output=json")
+        return {alert["labels"]["namespace"] for alert in json.loads(found)}
+
+    with alertmanager_alone(tmp_path) as (alertmanager, messages), alertmanager:
+        url = f"--alertmanager.url=http://{alertmanager.address}"
+        fire("RkhmDown", "staging")
+        fire("RkhmMemberDown", "staging")
+        fire("RkhmMemberDown", "live")
+        wait_for(lambda: notifications(messages, alertname="RkhmDown"), "the outage")
+        assert wait_for(held_back, "a ticket to be held back") == {"staging"}
