@@ -33,6 +33,21 @@ tests:
         eval_time: 30m
         exp_samples: []
 
+  - name: a healthy member raises nothing, nor does a small lag or another program that is down
+    interval: 1m
+    input_series:
+      - *up
+      - series: 'up{job="node", instance="c"}'
+        values: 0x40
+      - series: 'rkhm_ready{instance="a"}'
+        values: 1x40
+      - series: 'rkhm_consumer_lag_records{topic="t", partition="0"}'
+        values: 9000x40
+    promql_expr_test:
+      - expr: &ever_fired count_over_time(ALERTS{alertstate="firing"}[2h])
+        eval_time: 40m
+        exp_samples: []
+
   - name: a spike between two scrapes pages
     interval: 1m
     input_series:
@@ -130,6 +145,21 @@ tests:
         exp_samples:
           - {labels: '{alertname="RkhmAnomaly", system="pump", variable="flow"}', value: 1}
 
+  - name: a ticket stays one ticket while its partition moves
+    interval: 1m
+    input_series:
+      - *up
+      - series: 'rkhm_alert_active{instance="a", system="pump", kind="relation", variable="flow"}'
+        values: 1x9 stale
+      - series: 'rkhm_alert_active{instance="a", system="fan", kind="stale"}'
+        values: 1x9 stale
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 13m
+        exp_samples:
+          - {labels: '{alertname="RkhmRelationBroken", system="pump", variable="flow"}', value: 1}
+          - {labels: '{alertname="RkhmSystemStale", system="fan"}', value: 1}
+
   - name: a closed alert does not page again when its partition moves
     interval: 1m
     input_series:
@@ -201,7 +231,7 @@ tests:
       - series: 'rkhm_consumer_lag_records{topic="t", partition="0"}'
         values: 900000-20000x40 100000x40
     promql_expr_test:
-      - expr: *firing
+      - expr: *ever_fired
         eval_time: 40m
         exp_samples: []
       - expr: *firing
@@ -258,6 +288,29 @@ tests:
         eval_time: 9m
         exp_samples:
           - {labels: '{alertname="RkhmDown"}', value: 1}
+
+  - name: members that are down page, though those of another namespace answer
+    interval: 1m
+    input_series:
+      - series: 'up{job="rkhm-stream", namespace="live", instance="a"}'
+        values: 0x5
+      - series: 'up{job="rkhm-stream", namespace="staging", instance="b"}'
+        values: 1x5
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 4m
+        exp_samples:
+          - {labels: '{alertname="RkhmDown"}', value: 1}
+
+  - name: members that answer under another job name do not page
+    interval: 1m
+    input_series:
+      - series: 'rkhm_build_info{job="pods", instance="a"}'
+        values: 1x10
+    promql_expr_test:
+      - expr: *ever_fired
+        eval_time: 10m
+        exp_samples: []
 
   - name: a member that stays unready pages, and a short restore does not
     interval: 1m
@@ -329,7 +382,7 @@ tests:
                 The systems that need it wait, and the others go on.
                 Check broker 3 and the network. The member's /-/ready route has the details.
     promql_expr_test:
-      - expr: *firing
+      - expr: *ever_fired
         eval_time: 3m
         exp_samples: []
       - expr: *firing
@@ -344,7 +397,7 @@ tests:
       - series: 'rkhm_alertmanager_failures_total{instance="a"}'
         values: 0 1x18 2+5x20
     promql_expr_test:
-      - expr: *firing
+      - expr: *ever_fired
         eval_time: 15m
         exp_samples: []
       - expr: *firing

@@ -6,7 +6,7 @@ groups:
     rules:
       # The incidents that someone should hear of: those that are open, those that came and went
       # between two scrapes, and those that did so before their counter's first scrape, but not
-      # those found in old records. The four windows must stay equal.
+      # those found in old records. The three windows must stay equal.
       - record: system_kind_variable:rkhm_incident:present
         expr: |
           group by (job, namespace, system, kind, variable) (

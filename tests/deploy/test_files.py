@@ -27,11 +27,13 @@ def test_prometheus_accepts_its_settings_and_the_rules_pass_their_tests():
     passes("promtool", "test", "rules", RULES.with_name("rules.test.yml"))
 
 
-def test_every_alert_has_a_test_and_a_row_in_the_operations_page():
-    alerts = re.findall(r"alert: (\w+)", RULES.read_text())
+def test_every_alert_has_a_test_and_a_row_with_its_severity_in_the_operations_page():
+    rules = [rule for group in load(RULES)["groups"] for rule in group["rules"]]
+    alerts = {rule["alert"]: rule["labels"]["severity"] for rule in rules if "alert" in rule}
     tested = re.findall(r'alertname="(\w+)"', RULES.with_name("rules.test.yml").read_text())
-    explained = re.findall(r"^\| `(Rkhm\w+)`", (ROOT / "docs/operations.md").read_text(), re.M)
-    assert set(alerts) == set(tested) == set(explained)
+    page = (ROOT / "docs/operations.md").read_text()
+    assert set(alerts) == set(tested)
+    assert alerts == dict(re.findall(r"^\| `(Rkhm\w+)` \| (\w+)", page, re.M))
 
 
 @pytest.mark.parametrize(("severity", "receiver"), [("critical", "pager"), ("warning", "tickets")])
