@@ -1,6 +1,7 @@
 """What an engineer expects of the monitor, on simulated plants: `python -m benchmarks.scenarios`.
 
 Each scenario's docstring is the expectation. It must hold at every step that is listed for it.
+Before a planted fault, one false alert is allowed.
 """
 
 from __future__ import annotations
