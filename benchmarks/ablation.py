@@ -7,7 +7,7 @@ from math import inf
 from unittest.mock import patch
 
 from benchmarks.cases import Case
-from benchmarks.detectors import Said, product
+from benchmarks.detectors import Output, product
 from rkhm_stream.monitor.model import PREDICTORS
 from rkhm_stream.monitor.predictors.base import Predictor
 from rkhm_stream.monitor.predictors.laws import Laws
@@ -38,7 +38,7 @@ VARIANTS: dict[str, dict[str, object]] = {
 }
 
 
-def varied(variant: str, case: Case) -> Said:
+def varied(variant: str, case: Case) -> Output:
     with ExitStack() as stack:
         for name, value in VARIANTS[variant].items():
             stack.enter_context(patch(f"rkhm_stream.monitor.{name}", value))

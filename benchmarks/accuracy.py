@@ -72,9 +72,9 @@ def main(
             if not series:
                 raise click.UsageError(f"{data} holds no series of {suite}. See docs/accuracy.md.")
             # All are queued at once, so that a suite of one series keeps the cores busy too.
-            said = {name: pool.map(detect, series) for name, detect in detectors.items()}
+            outputs = {name: pool.map(detect, series) for name, detect in detectors.items()}
             for name in detectors:
-                judged = list(zip(series, said.pop(name), strict=True))
+                judged = list(zip(series, outputs.pop(name), strict=True))
                 found[name][suite] = (measure or figures.incidents)(judged)
                 show(suite, name, found[name][suite])
     if set(ONLINE) <= set(suites or SUITES):

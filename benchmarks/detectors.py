@@ -1,4 +1,4 @@
-"""The product and its peers, each as a function from a case to what it said."""
+"""The product and its peers, each as a function from a case to its output."""
 
 from __future__ import annotations
 
@@ -21,31 +21,32 @@ WARM_UP, REFRESH, CALM = 64, 32, 5  # of the peers, in readings
 
 
 @dataclass(frozen=True)
-class Said:
-    """Of a case's judged rows."""
+class Output:
+    """The (n,) score and alert, and the (n, m) blame, of a case's judged rows."""
 
     score: Floats
     alert: Flags
     blame: Floats
 
 
-Detector = Callable[[Case], Said]
+Detector = Callable[[Case], Output]
 
 
-def product(case: Case, blame_by: str = "score", **model: str) -> Said:
+def product(case: Case, blame_by: str = "score", **model: str) -> Output:
     names = [f"v{number}" for number in range(case.values.shape[1])]
     freeze_after = case.start if case.freeze else None
     monitor = Monitor(settings={"model": model}, variables=names, freeze_after=freeze_after)
     times = FIRST_TIME + case.step_seconds * np.arange(len(case.values))
     times, values = case.log or (times, case.values)
-    said, judged = monitor.observe_many(values, times), slice(case.start, None)
+    verdicts, judged = monitor.observe_many(values, times), slice(case.start, None)
     unread = np.zeros(len(values))
-    blame = np.nan_to_num(np.column_stack([said.get(f"{blame_by}.{n}", unread) for n in names]))
-    score = np.nan_to_num(said["score"]) if blame_by == "score" else _size(blame)
-    return Said(score[judged], said["alert"][judged], blame[judged])
+    columns = [verdicts.get(f"{blame_by}.{name}", unread) for name in names]
+    blame = np.nan_to_num(np.column_stack(columns))
+    score = np.nan_to_num(verdicts["score"]) if blame_by == "score" else _size(blame)
+    return Output(score[judged], verdicts["alert"][judged], blame[judged])
 
 
-def linear(case: Case, kind: str) -> Said:
+def linear(case: Case, kind: str) -> Output:
     """Running z-scores, Mahalanobis distances or VAR(1) residuals."""
     rows, m = case.values.shape
     pairs = np.hstack([case.values, np.vstack([case.values[:1], case.values[:-1]])])
@@ -65,9 +66,9 @@ def linear(case: Case, kind: str) -> Said:
     return _with_alerts(case, _size(blame), blame)
 
 
-def two_residuals(case: Case) -> Said:
+def two_residuals(case: Case) -> Output:
     score, alert, blame = plain(case)
-    return Said(score[case.start :], alert[case.start :], blame[case.start :])
+    return Output(score[case.start :], alert[case.start :], blame[case.start :])
 
 
 def new_forest(variables: int) -> Any:
@@ -79,7 +80,7 @@ def new_forest(variables: int) -> Any:
     return RandomCutForest(options)
 
 
-def forest(case: Case) -> Said:
+def forest(case: Case) -> Output:
     values = case.values
     if values.min() < 0 or values.max() > 1.001:  # it needs the variables on one scale
         values = values / np.maximum(values[: case.start].std(0), 1e-9)
@@ -110,7 +111,7 @@ def _errors(z: Floats, correlation: Floats, kind: str) -> Floats:
     return errors
 
 
-def _with_alerts(case: Case, score: Floats, blame: Floats) -> Said:
+def _with_alerts(case: Case, score: Floats, blame: Floats) -> Output:
     """A peer alerts a little above the 99th percentile of its last 10,000 scores."""
     high = np.zeros(len(score), bool)
     for row in range(case.start, len(score), 256):
@@ -118,7 +119,7 @@ def _with_alerts(case: Case, score: Floats, blame: Floats) -> Said:
         middle, tail = np.quantile(score[max(case.start // 3, end - 10_000) : end], [0.5, 0.99])
         high[row : row + 256] = score[row : row + 256] > tail + 0.2 * (tail - middle)
     alert = np.convolve(high, np.ones(CALM))[: len(high)] > 0
-    return Said(score[case.start :], alert[case.start :], blame[case.start :])
+    return Output(score[case.start :], alert[case.start :], blame[case.start :])
 
 
 DETECTORS: dict[str, Detector] = {

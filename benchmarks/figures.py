@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from benchmarks.cases import Case
-from benchmarks.detectors import Said
+from benchmarks.detectors import Output
 from rkhm_stream.readings import Flags, Floats
 
-Judged = list[tuple[Case, Said]]
+Judged = list[tuple[Case, Output]]
 
 
 def average_precision(labels: Flags, score: Floats) -> float:
@@ -24,27 +24,27 @@ def stretches(flags: Flags) -> list[slice]:
 
 
 def incidents(judged: Judged) -> dict[str, float]:
-    caught = np.mean([s.alert[rows].any() for c, s in judged for rows in stretches(c.labels)])
-    alerts = [c.labels[rows].any() for c, s in judged for rows in stretches(s.alert)]
+    caught = np.mean([o.alert[rows].any() for c, o in judged for rows in stretches(c.labels)])
+    alerts = [c.labels[rows].any() for c, o in judged for rows in stretches(o.alert)]
     justified = sum(alerts) / max(len(alerts), 1)
     hits = [
-        np.isin(np.argsort(-said.blame[first:end].mean(0))[: len(culprits)], culprits).mean()
-        for case, said in judged
+        np.isin(np.argsort(-output.blame[first:end].mean(0))[: len(culprits)], culprits).mean()
+        for case, output in judged
         for first, end, culprits in case.causes
         if first < len(case.labels)
     ]
-    precisions = [average_precision(c.labels, s.score) for c, s in judged if c.labels.any()]
+    precisions = [average_precision(c.labels, o.score) for c, o in judged if c.labels.any()]
     return {
         "auc_pr": float(np.mean(precisions)),
         "hit_rate": float(np.mean(hits)) if hits else np.nan,
         "event_f1": float(2 * caught * justified / max(caught + justified, 1e-12)),
-        "false_time": float(np.concatenate([s.alert[~c.labels] for c, s in judged]).mean()),
+        "false_time": float(np.concatenate([o.alert[~c.labels] for c, o in judged]).mean()),
     }
 
 
 def pooled_rows(judged: Judged) -> dict[str, float]:
     labels = np.concatenate([case.labels for case, _ in judged])
-    alert = np.concatenate([said.alert for _, said in judged])
+    alert = np.concatenate([output.alert for _, output in judged])
     f1 = 2 * (labels & alert).sum() / (labels.sum() + alert.sum())
     return {"f1": float(f1), "false_alarm_rate": float(alert[~labels].mean())}
 
@@ -52,5 +52,5 @@ def pooled_rows(judged: Judged) -> dict[str, float]:
 def detection(judged: Judged) -> dict[str, float]:
     (_, healthy), *faults = judged
     threshold = np.quantile(healthy.score, 0.99)
-    rates = [(said.score[case.labels] > threshold).mean() for case, said in faults]
+    rates = [(output.score[case.labels] > threshold).mean() for case, output in faults]
     return {"detection_rate": float(np.mean(rates))}
