@@ -6,7 +6,7 @@ data:
   settings.yml: |
     service:
       log_format: json
-      max_systems: 3000 # what the pod's memory limit holds, at 10 variables each
+      max_systems: 2500 # what the pod's memory limit holds, at 10 variables each
     # For a cluster that asks for a login, create the secret and remove the comment marks:
     #   kubectl create secret generic rkhm-stream --from-file=password --from-file=ca.crt
     # kafka:

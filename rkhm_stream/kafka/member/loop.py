@@ -82,7 +82,9 @@ class Member:
         self._claims.partitions = self._connection.watcher.readings().partitions
         self._assignment.arrange(stop)
         self._merging.advance()
+        used = time.thread_time()
         batch = self._reader.fetch(self._assignment.running.values())
+        unpacking = time.thread_time() - used  # the wait for records is no load
         busy = any(share.fetched.records for share in batch.shares)
         started, before = time.perf_counter(), [task.position for task in batch.tasks]
         if not self._group.settled:
@@ -90,7 +92,7 @@ class Member:
         elif not (busy and self._merging.look_ahead()):
             self._consume(batch)
         if busy or before != [task.position for task in batch.tasks]:
-            self._health.observe_processing(time.perf_counter() - started)
+            self._health.observe_processing(unpacking + time.perf_counter() - started)
         if self._group.settled:
             self._chores.run()
         return busy

@@ -44,7 +44,7 @@ class MemberHealth:
         )
         self._processing = Histogram(
             "rkhm_processing_seconds",
-            "Time to decode, score and publish one poll's records.",
+            "Time to unpack, decode, score and publish one poll's records.",
             buckets=BATCH_BUCKETS,
             registry=registry,
         )
