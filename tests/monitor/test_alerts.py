@@ -136,6 +136,13 @@ def test_the_rollback_of_a_lasting_change_is_no_alert():
     assert [watch(values).row(alert.started) for alert in watch(values).fired(2000)] == [3000]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lasting_change_that_wanders_back_over_days_is_no_rollback_and_no_alert(seed):
+    values = plant(9000, seed)
+    values[3000:, 3] += np.interp(np.arange(6000), [1000, 7000], [12, 0])
+    assert not watch(values).fired(3700)
+
+
 def test_a_spike_towards_the_old_level_is_no_rollback():
     values = plant(6000)
     values[3000:, 3] += 25

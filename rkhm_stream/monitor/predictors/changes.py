@@ -13,6 +13,7 @@ from rkhm_stream.readings import Flags, Floats
 
 LARGE = 7.0  # deviations; in one reading, noise could pass for the rollback of a smaller change
 CONFIRMING = 16  # readings that show the rollback of a smaller one
+BETWEEN = 0.25  # of the readings; noise puts under a fifth of this between the two levels
 COMES_AND_GOES = 4 * WEEK  # long enough to learn a weekend in
 
 
@@ -34,7 +35,8 @@ class Changes:
         """Return what to take off the (n, m) values. A repair or a rollback is then no anomaly."""
         if not self.is_large:
             return self.offset[None]
-        return self.offset - np.outer(self.latest, self._rolled_back(values, usual)).T
+        back = np.abs(self._undone_share(values, usual) - 1) < 0.5
+        return self.offset - np.outer(self.latest, back).T
 
     def movable(self, now: float) -> Flags:
         return now - self.undone > COMES_AND_GOES
@@ -52,16 +54,25 @@ class Changes:
         """Make a rollback final, if it fills a block's end: a spike may look like one."""
         if not self.projection.any():
             return
-        back = self._rolled_back(block.values, usual)[-3 * CONFIRMING :]
-        if back[-1] and back.sum() > 0.75 * max(len(back), 0 if self.is_large else CONFIRMING):
+        share = self._undone_share(block.values, usual)[-3 * CONFIRMING :]
+        back, between = np.abs(share - 1) < 0.5, np.abs(share - 0.5) < 0.25
+        # A rollback is a step. Values that wander back would flip between the two levels.
+        if self.is_large and between.sum() > BETWEEN * max(len(share), CONFIRMING):
+            self._forget_latest()
+        elif back[-1] and back.sum() > 0.75 * max(len(back), 0 if self.is_large else CONFIRMING):
             self.undone[self.latest != 0] = block.clock[-1]
-            self.offset, self.is_large = self.offset - self.latest, False
-            self.latest, self.projection = np.zeros((2, len(self.offset)))
+            self.offset = self.offset - self.latest
+            self._forget_latest()
 
     def select(self, columns: Indices) -> None:
         self.offset, self.latest = select(self.offset, columns), select(self.latest, columns)
         self.projection = select(self.projection, columns)
         self.undone = select(self.undone, columns, -np.inf)
 
-    def _rolled_back(self, values: Floats, usual: Floats) -> Flags:
-        return np.abs(nan_to_zero(usual + self.offset - values) @ self.projection - 1) < 0.5
+    def _undone_share(self, values: Floats, usual: Floats) -> Floats:
+        """Return 0 for each reading at the new level, and 1 for each at the old one."""
+        return nan_to_zero(usual + self.offset - values) @ self.projection
+
+    def _forget_latest(self) -> None:
+        self.latest, self.projection = np.zeros((2, len(self.offset)))
+        self.is_large = False
