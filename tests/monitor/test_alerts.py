@@ -137,9 +137,9 @@ def test_the_rollback_of_a_lasting_change_is_no_alert():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_lasting_change_that_wanders_back_over_days_is_no_rollback_and_no_alert(seed):
-    values = plant(9000, seed)
-    values[3000:, 3] += np.interp(np.arange(6000), [1000, 7000], [12, 0])
+def test_a_lasting_change_that_wanders_back_over_a_day_is_no_rollback_and_no_alert(seed):
+    values = plant(6000, seed)
+    values[3000:, 3] += np.interp(np.arange(3000), [1000, 2500], [12, 0])
     assert not watch(values).fired(3700)
 
 
