@@ -131,7 +131,8 @@ class History:
         system = next(iter(columns)).system
         self._readings[system] += len(rows)
         if any(variable.is_counter for variable in columns) and len(columns) > 1:
-            moved = np.any(np.abs(np.diff(values, axis=0)) > 0, axis=1)
+            moved = np.zeros(len(page), bool)  # a step whose repeat was dropped stood still too
+            moved[rows[1:]] = np.any(np.abs(np.diff(values, axis=0)) > 0, axis=1)
             self._standstills[system] += int(np.sum(moved[:-1] & ~moved[1:]))
         return Readings(
             system,

@@ -1,4 +1,4 @@
-"""Drops the repeats of a system's last samples, which a range query gives after its data ends.
+"""Drops the repeats of a system's last samples, which a range query gives until the next come.
 
 A server answers each step with the newest sample of the five minutes before it, unless it has
 marked the series as stale. Taken as readings, these repeats would show every counter stopping.
@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rkhm_stream.prometheus.variables import Variable
-from rkhm_stream.readings import SECOND, Floats
+from rkhm_stream.readings import SECOND, Flags, Floats
 
 LOOKBACK = 300 * SECOND  # the default of --query.lookback-delta
 
@@ -20,36 +20,60 @@ Page = tuple[range, dict[Variable, Floats]]  # times, and a value at each: NaN f
 
 
 def without_repeats(pages: Iterable[Page]) -> Iterator[Page]:
-    """The last steps of a page are held back, as only the next shows whether the data goes on."""
+    """The last steps of a page are held back, as only the next shows how the data goes on."""
     held: Page = range(0), {}
+    done = 0  # of the held steps; they are kept to judge the later ones by
     for page in pages:
-        times, columns = page = _joined(held, page)
-        most = LOOKBACK // times.step
-        systems = defaultdict(list)
-        for variable, column in columns.items():
-            systems[variable.system].append(column)
-        for own in systems.values():
-            for rows in _repeats(np.column_stack(own), most, start=len(held[0])):
-                for column in own:
-                    column[rows] = np.nan
-        yield _part(page, slice(None, -most - 1))
-        held = _part(page, slice(-most - 1, None))
-    yield held
+        times, _ = page = _joined(held, page)
+        reach = LOOKBACK // times.step + 3
+        end = max(len(times) - reach, done)
+        yield _part(_cleaned(page), slice(done, end))
+        start = max(end - reach, 0)
+        held, done = _part(page, slice(start, None)), end - start
+    yield _part(_cleaned(held), slice(done, None))
 
 
-def _repeats(values: Floats, most: int, start: int) -> Iterator[slice]:
-    """Yield the rows that repeat the one before, up to each gap that begins at `start` or later.
+def _cleaned(page: Page) -> Page:
+    times, columns = page
+    systems = defaultdict(list)
+    for variable in columns:
+        systems[variable.system].append(variable)
+    cleaned = {}
+    for own in systems.values():
+        values = np.column_stack([columns[variable] for variable in own])
+        counters = np.array([bool(variable.is_counter) for variable in own])
+        values[_repeats(values, counters, LOOKBACK // times.step)] = np.nan
+        cleaned.update(zip(own, values.T, strict=True))
+    return times, cleaned
 
-    The lookback makes `most` of them, or one fewer. A shorter standstill is the system's own.
+
+def _repeats(values: Floats, counters: Flags, most: int) -> Flags:
+    """Mark the values that the lookback has made, which is `most` steps long.
+
+    A standstill of all series may also be the system's own, so it takes a further sign.
     """
-    absent = np.isnan(values)
-    silent = np.count_nonzero(~absent, axis=1) == 0
-    fresh = ~silent
-    fresh[1:] &= ~(absent[1:] | (values[1:] == values[:-1])).all(axis=1)
-    for gap in np.flatnonzero(silent[1:] & ~silent[:-1]) + 1:
-        count = fresh[:gap][::-1].argmax()
-        if gap >= start and count >= most - 1:
-            yield slice(gap - min(count, most), gap)
+    read = ~np.isnan(values)
+    moved = read & (values != np.roll(values, 1, 0))
+    moved[:1] = read[:1]
+    fresh, silent = moved.any(1), ~read.any(1)
+    stale = np.zeros(values.shape, bool)
+    edges = np.flatnonzero(np.diff(~fresh & ~silent, prepend=False, append=False))
+    for first, end in edges.reshape(-1, 2).tolist():
+        count, last = end - first, first - 1
+        was_counting = moved[last, counters].any()
+        if end == len(values):  # too soon to tell
+            repeated = count <= most and was_counting
+        elif silent[end]:  # the data ends; the server would have marked that sooner
+            repeated = count >= most - 1
+        else:  # as while the server restarts; a system at rest would have its gauges at 0
+            repeated = (
+                count <= most and was_counting and values[last, moved[last] & ~counters].any()
+            )
+        if repeated:
+            stale[max(first, end - most) : end] = True
+            # The last sample came early in its step, unless it lasted the whole lookback.
+            stale[last] = counters & (count < most and last > 0 and fresh[last - 1])
+    return stale
 
 
 def _joined(first: Page, second: Page) -> Page:
