@@ -38,10 +38,10 @@ def _cleaned(page: Page) -> Page:
     systems = defaultdict(list)
     for variable in columns:
         systems[variable.system].append(variable)
-    cleaned = {}
+    cleaned: dict[Variable, Floats] = {}
     for own in systems.values():
         values = np.column_stack([columns[variable] for variable in own])
-        counters = np.array([bool(variable.is_counter) for variable in own])
+        counters = np.array([variable.seems_counter for variable in own])
         values[_repeats(values, counters, LOOKBACK // times.step)] = np.nan
         cleaned.update(zip(own, values.T, strict=True))
     return times, cleaned
@@ -55,24 +55,23 @@ def _repeats(values: Floats, counters: Flags, most: int) -> Flags:
     read = ~np.isnan(values)
     moved = read & (values != np.roll(values, 1, 0))
     moved[:1] = read[:1]
-    fresh, silent = moved.any(1), ~read.any(1)
+    fresh, silent = moved.any(1), np.count_nonzero(read, 1) == 0
     stale = np.zeros(values.shape, bool)
     edges = np.flatnonzero(np.diff(~fresh & ~silent, prepend=False, append=False))
     for first, end in edges.reshape(-1, 2).tolist():
         count, last = end - first, first - 1
-        was_counting = moved[last, counters].any()
+        lively = last > 0 and fresh[last - 1]  # and no system that is often quiet
+        short = count <= most and lively and moved[last, counters].any()
         if end == len(values):  # too soon to tell
-            repeated = count <= most and was_counting
+            repeated = short
         elif silent[end]:  # the data ends; the server would have marked that sooner
             repeated = count >= most - 1
         else:  # as while the server restarts; a system at rest would have its gauges at 0
-            repeated = (
-                count <= most and was_counting and values[last, moved[last] & ~counters].any()
-            )
+            repeated = short and values[last, moved[last] & ~counters].any()
         if repeated:
             stale[max(first, end - most) : end] = True
             # The last sample came early in its step, unless it lasted the whole lookback.
-            stale[last] = counters & (count < most and last > 0 and fresh[last - 1])
+            stale[last] = counters & (count < most)
     return stale
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from rkhm_stream.errors import InputError
 from rkhm_stream.formats.limits import MAX_VARIABLES, RejectedRecord, quoted
 from rkhm_stream.formats.points import PointMaker
+from rkhm_stream.monitor.intake.counters import NAMED_TOTAL
 
 LONGEST_TITLE = 120  # a longer query is called by its number
 _STRING = re.compile(r""""(\\.|[^"\\])*"|'(\\.|[^'\\])*'|`[^`]*`""")
@@ -31,6 +32,13 @@ class Variable:
     system: str
     name: str
     is_counter: bool | None
+
+    @property
+    def seems_counter(self) -> bool:
+        """By its name, where nothing else says."""
+        return bool(
+            NAMED_TOTAL.fullmatch(self.name) if self.is_counter is None else self.is_counter
+        )
 
 
 class Variables:

@@ -33,10 +33,8 @@ CASES = {
         {"a.n": "12333789", "a.x": "21222121"},
         {"a.n": "12   789", "a.x": "212  121"},
     ),
-    "scrapes at every second step": (
-        {"a.n": "113355779", "a.x": "221122112"},
-        {"a.n": "1 3 5 7 9", "a.x": "2 1 2 1 2"},
-    ),
+    "a system that is often quiet": ({"a.n": "1133557799", "a.x": "2211221122"}, {}),
+    "a counter by its name": ({"a.x_total": "12345677"}, {"a.x_total": "123456  "}),
     "a service at rest": ({"a.n": "12333456", "a.x": "21000121"}, {}),
     "counters that pause": ({"a.n": "12333456"}, {}),
     "a host that hangs for longer": ({"a.n": "123333333345", "a.x": "212222222212"}, {}),
@@ -46,7 +44,7 @@ CASES = {
 
 def columns(spelled, rows):
     return {
-        Variable(*name.split("."), name.endswith(".n")): np.array(
+        Variable(*name.split("."), name.endswith(".n") or None): np.array(
             [np.nan if c == " " else int(c) for c in own]
         )
         for name, text in spelled.items()
