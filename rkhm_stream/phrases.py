@@ -12,6 +12,7 @@ SHORT_ENOUGH = 24  # characters: "flow_in" and "flow_out" read better than "in" 
 LONGEST_LABELS = 80  # characters: a file system's labels fit, and a container's do not
 MOST_SCALED_DIGITS = 6  # "1,000,000,007" reads better than "1.000000007G"
 HAIRLINE = 1e-6  # of the miss: so narrow a band is told as one value
+ACCEPTED = "it had not recovered, and is now taken as normal"  # ends such an alert's summary
 
 _LABEL = r"""[\w./-]+=(?!["'~])"""  # a quote or a tilde would make it part of a query
 _LABELLED = re.compile(rf"(.+)\{{({_LABEL}.*)\}}", re.DOTALL)

@@ -139,7 +139,7 @@ class Refresh:
             recent = self._recent_under(incidents)
             acceptance.accept(model, others | among(model.variables, named), recent, self.learns)
             state.intake.timeline.interrupt()  # the last reading was measured from the old levels
-        return [state.anomalies.resolve(one, self.now) for one in incidents]
+        return [state.anomalies.accept(one, self.now) for one in incidents]
 
     def _warm_up(self) -> int:
         return min(WARM_UP, max(SLOW_WARM_UP, int(SLOW_WARM_UP_SECONDS / self.step)))

@@ -8,6 +8,7 @@ from rkhm_stream.monitor import findings
 from rkhm_stream.monitor.alerts.evidence import Evidence
 from rkhm_stream.monitor.columns import any_above, selection
 from rkhm_stream.monitor.evaluation import Evaluation, FilterState
+from rkhm_stream.monitor.intake.roster import HISTORY
 from rkhm_stream.monitor.intake.steps import Admitted
 from rkhm_stream.monitor.judgement import judge
 from rkhm_stream.monitor.model import Model
@@ -166,11 +167,14 @@ class SystemMonitor:
         return self._relations
 
     def laws(self) -> list[Law]:
-        """Return the variables that follow others, best first, as of the last refresh."""
+        """Return the variables that follow others, best first. None has a relation alert."""
+        state = self._state
         if not self.ready:
             return []
-        model = self._state.model
-        return findings.laws(model, self._state.intake.roster.recent(model.variables))
+        recent = Rows.joined([state.intake.roster.history, *state.pending])[-HISTORY:]
+        broken = {ticket.variable for ticket in state.relation_alerts.open}
+        laws = findings.laws(state.model, self._modelled(recent))
+        return [law for law in laws if broken.isdisjoint((law.variable, *law.drivers))]
 
     def _conclude(self, begun: Begun, alerts: list[Alert]) -> Judged | None:
         """Score, and refresh if that is due. Add to `alerts` those that fire or resolve."""

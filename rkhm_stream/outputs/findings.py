@@ -74,12 +74,13 @@ class Findings:
         for alert in verdicts.alerts:
             self._note(alert, tally)
 
+    def open_alerts(self) -> list[Alert]:
+        """Return them worst first."""
+        return sorted(self._open.values(), key=severity, reverse=True)
+
     def incidents(self, most: int = MOST_INCIDENTS) -> dict[str, list[Alert]]:
         """Return the `most` worst incidents, open ones before others, by system and in order."""
-        worst = [
-            *sorted(self._open.values(), key=severity, reverse=True),
-            *(alert for *_, alert in sorted(self._closed, reverse=True)),
-        ]
+        worst = [*self.open_alerts(), *(alert for *_, alert in sorted(self._closed, reverse=True))]
         by_system: dict[str, list[Alert]] = {system: [] for system in self.tallies}
         for alert in sorted(worst[:most], key=lambda alert: (alert.started, alert.id)):
             by_system[alert.system].append(alert)

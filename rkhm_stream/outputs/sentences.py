@@ -9,7 +9,7 @@ from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Alert, Culprit, Status
 from rkhm_stream.outputs.findings import Findings, Tally
 from rkhm_stream.outputs.wording import Clock, ShortNames, counted, listed
-from rkhm_stream.phrases import against_band, joined
+from rkhm_stream.phrases import ACCEPTED, against_band, joined
 
 MOST_CULPRITS = 3
 
@@ -23,6 +23,16 @@ def conclusion(findings: Findings) -> str:
     alerts = joined([counted(kinds[kind], f"{kind} alert") for kind in sorted(kinds)])
     text = f"{alerts or 'No alerts'} in {counted(scored, 'scored reading')}"
     return f"{text} of {len(tallies):,} systems." if len(tallies) > 1 else f"{text}."
+
+
+def still_open(findings: Findings) -> str | None:
+    """Say where to look now."""
+    entries = []
+    for alert in findings.open_alerts():
+        names = ShortNames(findings.tallies[alert.system].variables)
+        blamed = "".join(f"{names[one.name]} of " for one in alert.variables[:1])
+        entries.append(f'{blamed}"{alert.system}" ({alert.kind})')
+    return f"Still open: {listed(entries, MOST_CULPRITS)}." if entries else None
 
 
 def extent(tally: Tally, monitor: SystemMonitor, clock: Clock) -> str:
@@ -48,7 +58,7 @@ def remarks(tally: Tally, monitor: SystemMonitor, names: ShortNames) -> list[str
     if silent := [names[name] for name in monitor.silent_variables]:
         sentences.append(f"Went silent: {listed(silent, 10)}.")
     if counters := len(monitor.counters):
-        sentences.append(f"Watched {counted(counters, 'counter')} as growth a second.")
+        sentences.append(f"Watched {counted(counters, 'counter')} by the rate per second.")
     if example := min((name for name in names if names[name] != name), key=len, default=None):
         sentences.append(f"Names are shortened: {names[example]} stands for {example}.")
     return sentences
@@ -66,15 +76,24 @@ def most_blamed(tally: Tally, names: ShortNames) -> str | None:
 
 def when(alert: Alert, clock: Clock) -> str:
     if alert.ended is None:
-        return f"{clock.moment(alert.started)}, still open at the log's end"
+        return f"{clock.moment(alert.started)}, still open at the end"
     return f"{clock.moment(alert.started)}, for {clock.duration(alert.ended - alert.started)}"
 
 
-def explanation(alert: Alert, names: ShortNames) -> list[str]:
-    """Tell the culprits' numbers, and whatever else the alert's own summary says."""
+def explanation(alert: Alert, names: ShortNames, monitor: SystemMonitor) -> list[str]:
+    """Tell what was wrong, and what became of it if it did not simply end."""
     if alert.kind != "anomaly" or not alert.variables:
-        return [alert.summary]
-    culprits, parts = alert.variables[:MOST_CULPRITS], alert.summary.split("; ")
+        latest = {one.summary for one in monitor.open_alerts if one.id == alert.id}
+        return [alert.summary, *(f"At the end, {words}" for words in latest - {alert.summary})]
+    summary, _, accepted = alert.summary.rpartition("; ")
+    if accepted == ACCEPTED:
+        return [*_anomaly(alert, summary, names), accepted]
+    return _anomaly(alert, alert.summary, names)
+
+
+def _anomaly(alert: Alert, summary: str, names: ShortNames) -> list[str]:
+    """Tell the culprits' numbers, and whatever else the alert's own summary says."""
+    culprits, parts = alert.variables[:MOST_CULPRITS], summary.split("; ")
     beyond = [part for part in parts if part and ", expected " not in part]
     if not beyond:
         return [_retold(one, names[one.name], parts) for one in culprits]

@@ -12,6 +12,7 @@ from rkhm_stream.outputs.sentences import (
     extent,
     most_blamed,
     remarks,
+    still_open,
     when,
 )
 from rkhm_stream.outputs.wording import (
@@ -52,6 +53,8 @@ def _lines(findings: Findings, ending: Ending) -> Iterator[str]:
         yield from _in_brief(others, findings, ending)
     yield ""
     yield conclusion(findings)
+    if unresolved := still_open(findings):
+        yield unresolved
     shown = sum(map(len, incidents.values()))
     if shown < sum(tally.incidents for tally in findings.tallies.values()):
         yield f"The {shown} worst are shown. --alerts FILE writes them all."
@@ -69,7 +72,7 @@ def _system(name: str, incidents: list[Alert], findings: Findings, ending: Endin
     for alert in incidents:
         score = score_text(alert.score)
         yield f"    {when(alert, ending.clock)}: {alert.kind} alert, score {score}"
-        yield from (f"      {sentence}" for sentence in explanation(alert, names))
+        yield from (f"      {sentence}" for sentence in explanation(alert, names, monitor))
     if repeated := most_blamed(tally, names):
         yield f"  {repeated}"
     relations = ending.relations.get(name)

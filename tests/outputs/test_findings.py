@@ -59,4 +59,5 @@ JOB = ", as a regular job has not run"
     ],
 )
 def test_an_alert_s_own_words_are_kept_where_they_say_more(culprits, own, sentences):
-    assert explanation(alert(variables=culprits, summary=own), ShortNames(())) == sentences
+    incident, monitor = alert(variables=culprits, summary=own), SystemMonitor("pump", Settings())
+    assert explanation(incident, ShortNames(()), monitor) == sentences

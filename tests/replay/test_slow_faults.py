@@ -1,4 +1,5 @@
 import json
+import re
 
 import polars as pl
 from click.testing import CliRunner
@@ -21,3 +22,7 @@ def test_wear_reaches_the_summary_the_alerts_and_the_report(tmp_path, monkeypatc
     assert "above what speed and ambient imply" in words
     assert "relation alert, score" in result.stdout and "1 relation alert in" in result.stdout
     assert words in result.stdout and words in (tmp_path / "fan.html").read_text()
+
+    first, last = map(float, re.findall(r"is ([\d.]+) above what", result.stdout))
+    assert "At the end, bearing_temperature is" in result.stdout and last > 2 * first
+    assert "bearing_temperature follows" not in result.stdout

@@ -42,7 +42,20 @@ def test_a_log_without_times_is_told_by_reading_number(tmp_path):
 
 
 def test_an_incident_that_outlasts_the_log_is_called_open(tmp_path):
-    assert "still open at the log's end" in summary_of(tmp_path, pump()[: FAULT.start + 10])
+    text = summary_of(tmp_path, pump()[: FAULT.start + 10])
+    assert "still open at the end" in text
+    assert text.endswith('Still open: flow of "default" (anomaly).\n')
+    assert "Still open" not in summary_of(tmp_path, pump())
+
+
+def test_only_an_alert_that_ends_without_a_recovery_says_so(tmp_path):
+    def says_so(fault):
+        options = "--set", "alerts.anomaly_hold=2m"
+        text = summary_of(tmp_path, pump(1200, fault=fault), *options)
+        assert "flow was" in text and "Still open" not in text
+        return "      it had not recovered, and is now taken as normal\n" in text
+
+    assert says_so(range(700, 1200)) and not says_so(FAULT)
 
 
 def test_a_short_log_is_not_called_healthy(tmp_path):

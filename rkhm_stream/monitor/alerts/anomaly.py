@@ -12,6 +12,7 @@ from rkhm_stream.monitor.clock import MINUTE
 from rkhm_stream.monitor.columns import shifted
 from rkhm_stream.monitor.scoring import CALM_SCORE, NOTICED
 from rkhm_stream.monitor.verdicts import Alert
+from rkhm_stream.phrases import ACCEPTED
 from rkhm_stream.readings import SECOND, Flags
 
 CALM_READINGS, LONG, MOST_CALM = 2, 20, 60  # calm readings end an alert; 1 more for each LONG
@@ -94,6 +95,11 @@ class Anomalies:
         self.open.remove(incident)
         self.last_culprit, self.last_calm = incident.firing.variables[0].name, incident.calm
         return replace(incident.worst, ended=max(time, incident.worst.started))
+
+    def accept(self, incident: Incident, time: int) -> Alert:
+        """Resolve it, and say why, or people would take that for a recovery."""
+        alert = self.resolve(incident, time)
+        return replace(alert, summary=f"{alert.summary}; {ACCEPTED}")
 
     def resolve_all_but(self, variables: Collection[str], time: int) -> list[Alert]:
         """Resolve the incidents whose variables the model no longer has."""

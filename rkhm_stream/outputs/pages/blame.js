@@ -135,7 +135,7 @@ function zoomTogether(plots) {
     button("Zoom out", move(-0.5, 0.5)),
     button("Earlier", move(-0.5, -0.5)),
     button("Later", move(0.5, 0.5)),
-    button("Whole log", () => show(first, last)),
+    button("Whole range", () => show(first, last)),
   );
   return { buttons, show };
 }

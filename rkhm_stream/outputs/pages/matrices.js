@@ -95,7 +95,8 @@ function errorMap(errors) {
     return fill(
       holder,
       note(
-        "The diagonal is each variable's own error. Other cells show pairs that were off at once.",
+        "The diagonal is each variable's own error, in squared deviations: 100 is ten times its " +
+          "usual miss. Other cells show pairs that were off at once.",
       ),
       heatMap(variables, values, shade, describe),
       key(["positive", "off in the same direction"], ["negative", "off in opposite directions"]),

@@ -101,11 +101,13 @@ function incidentsCard({ incidents, incidentCount, mostBlamed }, showOnTimeline)
   const partial =
     incidentCount > incidents.length &&
     `The ${incidents.length} worst are listed; --alerts FILE writes them all.`;
+  const mixed = new Set(incidents.map(isRelation)).size > 1;
   return [
     card(
       counted(incidentCount, "alert"),
       mostBlamed,
       partial && note(partial),
+      mixed && note("Anomalies rank before relation alerts, whose scores are on another scale."),
       incidents.length > 1 && choice,
       list,
     ),
@@ -202,6 +204,11 @@ function drawReport() {
 const moreLogs = DATA.logs.length > 1 ? ` and ${DATA.logs.length - 1} more` : "";
 document.title = `Replay of ${DATA.logs[0]}${moreLogs}`;
 const leftOut = DATA.systemsLeftOut ? ` The ${DATA.systems.length} worst systems are shown.` : "";
-fill(HEADER, element("h1", document.title), element("p", DATA.conclusion + leftOut));
+fill(
+  HEADER,
+  element("h1", document.title),
+  element("p", DATA.conclusion + leftOut),
+  DATA.stillOpen && element("p.banner", DATA.stillOpen),
+);
 addEventListener("hashchange", drawReport);
 drawReport();

@@ -60,6 +60,7 @@ class ReportFile:
             "notes": ending.notes,
             "zone": ending.clock.zone,
             "conclusion": sentences.conclusion(self._findings),
+            "stillOpen": sentences.still_open(self._findings),
             "systems": [self._system(name, incidents[name], ending) for name in shown],
             "systemsLeftOut": len(systems) - len(shown),
             "closeUps": {name: msgspec.Raw(chart) for _, name, chart in self._close_ups},
@@ -115,5 +116,5 @@ def _incident(alert: Alert, ending: Ending, names: ShortNames) -> Message:
         "ended": None if alert.ended is None else alert.ended / 1e6,
         "when": sentences.when(alert, ending.clock),
         "score": severity(alert),
-        "explanation": sentences.explanation(alert, names),
+        "explanation": sentences.explanation(alert, names, ending.monitors[alert.system]),
     }

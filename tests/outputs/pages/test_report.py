@@ -57,7 +57,7 @@ def test_zooming_moves_the_score_and_the_blame_together(tmp_path, report_of):
     hovered(page, 0, 0.8)
     page.mouse.up()
     assert left_edges() == {"12:10"}
-    page.get_by_role("button", name="Whole log").click()
+    page.get_by_role("button", name="Whole range").click()
     page.get_by_role("button", name="Zoom in").click()
     assert left_edges() == {"12:05"}
 
