@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import closing
-from difflib import get_close_matches
 from pathlib import Path
 
 from kafka import TopicPartition
 
 from rkhm_stream.admin.survey import survey
-from rkhm_stream.errors import InputError
+from rkhm_stream.errors import InputError, did_you_mean
 from rkhm_stream.fleet.seeds import Seeds
 from rkhm_stream.kafka.checkpoints.layout import stored_layout
 from rkhm_stream.kafka.clients.cluster import PATIENCE_SECONDS, Cluster
@@ -49,7 +48,7 @@ def check(target: Target, settings: Settings, seed_state: Path | None) -> Iterat
         yield f"Kafka at {target.brokers} answers."
         facts = clients.cluster.topics[topics.readings]
         if facts is None:
-            hint = nearest(topics.readings, admin.list_topics())
+            hint = did_you_mean(topics.readings, admin.list_topics())
             raise InputError(f'The topic "{topics.readings}" does not exist.{hint}')
         yield f"{topics.readings} has {counted(facts.partitions, 'partition')}."
         yield from map(Caution, _cluster_faults(clients.cluster))
@@ -65,10 +64,6 @@ def check(target: Target, settings: Settings, seed_state: Path | None) -> Iterat
             yield f"{topic} can be created." if topic in missing else f"{topic} exists."
         if topics.state not in missing:
             yield from _state(connection, facts.partitions)
-
-
-def nearest(name: str, known: list[str]) -> str:
-    return "".join(f' Did you mean "{near}"?' for near in get_close_matches(name, known, 1))
 
 
 def _cluster_faults(cluster: Cluster) -> Iterator[str]:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import time
 
-from rkhm_stream.admin.check import nearest
-from rkhm_stream.errors import InputError
+from rkhm_stream.errors import InputError, did_you_mean
 from rkhm_stream.fleet.events import Request
 from rkhm_stream.kafka.clients.factory import Clients
 from rkhm_stream.kafka.clients.topics import Target, Topics, describe
@@ -25,7 +24,7 @@ def request(
         state_log.sync()
         partitions = list(state_log.entries("claim", system))
         if not partitions:
-            hint = nearest(system, state_log.subjects("claim"))
+            hint = did_you_mean(system, state_log.subjects("claim"))
             raise InputError(
                 f'The group {target.group} knows no system "{system}" in {target.topic}.{hint}'
             )

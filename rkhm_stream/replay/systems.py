@@ -5,11 +5,10 @@ from __future__ import annotations
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from difflib import get_close_matches
 from pathlib import Path
 from typing import TypeVar
 
-from rkhm_stream.errors import InputError
+from rkhm_stream.errors import InputError, did_you_mean
 from rkhm_stream.formats.times import FARTHEST
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.monitor.verdicts import Law, Relations, Status, Verdicts
@@ -104,8 +103,7 @@ class Systems:
         names = self._variables
         for pattern in self._settings.variables:
             if not any(matches(name, pattern) for name in names):
-                nearest = get_close_matches(pattern, names, 1)
-                hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
+                hint = did_you_mean(pattern, names)
                 yield f'No variable matches "{pattern}" under variables.{hint}'
 
     def _unmatched_systems(self) -> Iterator[str]:
