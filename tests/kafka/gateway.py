@@ -1,7 +1,6 @@
 """A listener with TLS and SASL (PLAIN and OAUTHBEARER), put before a broker that has neither."""
 
 import re
-import socket
 import socketserver
 import ssl
 import struct
@@ -10,6 +9,8 @@ import threading
 from contextlib import suppress
 
 from kafka.protocol.sasl import SaslAuthenticateResponse, SaslHandshakeResponse
+
+from tests.relay import port_of, readdressed, receive, relaying, send
 
 PASSWORD = "correct-horse-7"
 SASL_HANDSHAKE, SASL_AUTHENTICATE, AUTHENTICATION_FAILED = 17, 36, 58
@@ -23,7 +24,7 @@ class Gateway(socketserver.ThreadingTCPServer):
         super().__init__(("127.0.0.1", 0), _Relay)
         self.password, self.tokens, self.logins = password, set(), []
         self.address = f"127.0.0.1:{self.server_address[1]}"
-        self.broker_port = int(broker.address.rpartition(":")[2])
+        self.broker_port = port_of(broker)
         self.certificate, key = folder / "certificate.pem", folder / "key.pem"
         request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-days", "1"]
         names = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
@@ -43,17 +44,13 @@ class _Relay(socketserver.BaseRequestHandler):
         gateway = self.server
         with (
             suppress(OSError, struct.error),
-            gateway.context.wrap_socket(self.request, server_side=True) as client,
-            socket.create_connection(("127.0.0.1", gateway.broker_port)) as broker,
+            gateway.context.wrap_socket(self.request, server_side=True) as connection,
+            relaying(connection, gateway.broker_port) as (client, ask),
         ):
-            self._relay(client.makefile("rwb"), broker.makefile("rwb"))
+            self._relay(client, ask)
 
-    def _relay(self, client, broker):
+    def _relay(self, client, ask):
         gateway, logged_in = self.server, False
-        behind, before = (
-            b"127.0.0.1" + port.to_bytes(4)
-            for port in (gateway.broker_port, gateway.server_address[1])
-        )
         while True:
             request = receive(client)
             api, version = struct.unpack_from(">hh", request)
@@ -64,9 +61,7 @@ class _Relay(socketserver.BaseRequestHandler):
                 reply.with_header(correlation_id=int.from_bytes(request[4:8]))
                 send(client, reply.encode(header=True))
                 continue
-            send(broker, request)
-            # The broker names itself in its answers, and every client must keep coming here.
-            answer = bytearray(receive(broker).replace(behind, before))
+            answer = bytearray(readdressed(ask(request), gateway))
             if api == SASL_AUTHENTICATE:
                 logged_in = b"\0" + gateway.password.encode() in request
                 error = 0 if logged_in else AUTHENTICATION_FAILED
@@ -82,12 +77,3 @@ class _Relay(socketserver.BaseRequestHandler):
             error = 0 if token[1].decode() in self.server.tokens else AUTHENTICATION_FAILED
             return SaslAuthenticateResponse(version=version, error_code=error, auth_bytes=b"")
         return None
-
-
-def receive(stream):
-    return stream.read(struct.unpack(">i", stream.read(4))[0])
-
-
-def send(stream, message):
-    stream.write(struct.pack(">i", len(message)) + message)
-    stream.flush()

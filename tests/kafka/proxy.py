@@ -9,7 +9,6 @@ import socketserver
 import struct
 import threading
 from contextlib import ExitStack, suppress
-from socket import IPPROTO_TCP, TCP_NODELAY, create_connection
 
 import pytest
 from kafka.errors import LeaderNotAvailableError, NotLeaderForPartitionError
@@ -18,7 +17,7 @@ from kafka.protocol.consumer import FetchRequest, FetchResponse
 from kafka.protocol.metadata import FindCoordinatorResponse, MetadataResponse
 from kafka.protocol.producer import ProduceRequest, ProduceResponse
 
-from tests.kafka.gateway import receive, send
+from tests.relay import port_of, receive, relaying, send
 
 HOST, NODES, NO_LEADER = "127.0.0.1", (1, 2, 3), -1
 PRODUCE, FETCH, METADATA, FIND_COORDINATOR, JOIN_GROUP, CREATE_TOPICS = 0, 1, 3, 10, 11, 19
@@ -31,7 +30,7 @@ class Proxy(ExitStack):
         super().__init__()
         if os.environ.get("RKHM_TEST_BROKERS"):
             pytest.skip("the proxy stands before a broker on this machine only")
-        self.broker_port = int(broker.address.rpartition(":")[2])
+        self.broker_port = port_of(broker)
         self.silent, self.hanging_up, self.unlisted = set(), set(), set()  # nodes
         self.leaders = {}  # by partition; any other goes to `default_leader`
         self.default_leader = lambda topic, number: 1
@@ -144,17 +143,8 @@ class _Relay(socketserver.BaseRequestHandler):
         proxy, node = self.server.proxy, self.server.node
         with (
             suppress(OSError, struct.error),
-            create_connection((HOST, proxy.broker_port)) as upstream,
-            self.request.makefile("rwb") as client,
-            upstream.makefile("rwb") as broker,
+            relaying(self.request, proxy.broker_port) as (client, ask),
         ):
-            for end in self.request, upstream:
-                end.setsockopt(IPPROTO_TCP, TCP_NODELAY, 1)
-
-            def ask(request):
-                send(broker, request)
-                return receive(broker)
-
             while (request := receive(client)) and node not in proxy.hanging_up:
                 if int.from_bytes(request[:2]) == JOIN_GROUP:
                     proxy.joins += 1
