@@ -12,8 +12,9 @@ from tests.kafka.proxy import Proxy
 from tests.kafka.site import Site
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def broker(tmp_path_factory):
+    """One for each test: noida saves all that it holds again and again, and starts quickly."""
     with noida(tmp_path_factory.mktemp("noida")) as running:
         yield running
 
@@ -37,7 +38,8 @@ def brisk_members(monkeypatch):
 
 
 @pytest.fixture
-def new_site(tmp_path):
+def new_site(tmp_path, broker):
+    """It asks for the broker, so that its members stop before the broker does."""
     with ExitStack() as stack:
         yield lambda broker, partitions=1: stack.enter_context(Site(broker, tmp_path, partitions))
 
@@ -53,7 +55,7 @@ def proxy(broker):
         yield running
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def gateway(broker, tmp_path_factory):
     if os.environ.get("RKHM_TEST_BROKERS"):
         pytest.skip("the gateway stands before a broker on this machine only")

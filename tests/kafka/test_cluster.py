@@ -22,7 +22,8 @@ def impatient(monkeypatch):
 
 
 @pytest.fixture
-def site(new_site, broker, proxy):
+def site(proxy, new_site, broker):
+    """The proxy comes first, so that it outlasts the members."""
     site = new_site(broker, partitions=2)
     site.target = replace(site.target, brokers=proxy.addresses(1))
     return site

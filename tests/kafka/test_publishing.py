@@ -13,12 +13,6 @@ from tests import brokers
 from tests.formats import samples
 
 
-@pytest.fixture(scope="module")
-def broker(tmp_path_factory):
-    with brokers.noida(tmp_path_factory.mktemp("broker")) as running:
-        yield running
-
-
 def publish(path, broker, topic):
     arguments = [str(path), "--brokers", broker.address, "--topic", topic]
     return CliRunner().invoke(command, arguments, catch_exceptions=False).output
