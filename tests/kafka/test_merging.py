@@ -87,7 +87,7 @@ def test_a_backlog_of_unkeyed_lines_with_a_kill_gives_the_verdicts_of_replay(
     assert_as_replayed(site, verdicts, alerts)
 
 
-def test_a_real_collectd_with_random_keys_is_scored_as_one_host(site, tmp_path):
+def test_a_real_collectd_with_random_keys_is_scored_as_one_host(site, tmp_path, caplog):
     plugins = "".join(f"LoadPlugin {name}\n" for name in ("cpu", "load", "memory", "write_kafka"))
     (tmp_path / "collectd.conf").write_text(
         f'Hostname "web"\nFQDNLookup false\nInterval 1\nBaseDir "{tmp_path}"\n{plugins}'
@@ -98,7 +98,8 @@ def test_a_real_collectd_with_random_keys_is_scored_as_one_host(site, tmp_path):
     command = [tool("collectd", "/usr/sbin/collectd"), "-f", "-C", tmp_path / "collectd.conf"]
 
     def whole_scan():
-        last = json.loads(member.get("/api/systems/web")[1])["verdict"]["variables"]
+        status, body = member.get("/api/systems/web")  # not shown while the partitions merge
+        last = json.loads(body)["verdict"]["variables"] if status == 200 else {}
         wanted = {"load.shortterm", "memory.used", "cpu.idle{plugin_instance=0}"}
         return wanted <= last.keys() and last
 
@@ -106,6 +107,8 @@ def test_a_real_collectd_with_random_keys_is_scored_as_one_host(site, tmp_path):
         command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     ) as collectd:
         try:
+            # Or one partition's share of a scan could pass for the whole of it.
+            wait_for(lambda: "merged by time" in caplog.text, "the merge", seconds=150)
             wait_for(lambda: member.metric("rkhm_readings_total") >= 5, "five scans")
             last = wait_for(whole_scan, "a reading of all plugins")  # stopping may cut a scan short
         finally:
