@@ -3,6 +3,7 @@ import subprocess
 
 import pytest
 
+from rkhm_stream.formats.files import gathering, sources
 from rkhm_stream.monitor.system import SystemMonitor
 from rkhm_stream.settings import Settings
 from rkhm_stream.state.folder import load_monitors
@@ -46,14 +47,22 @@ def test_an_unknown_setting_is_named_beside_the_nearest_one(log):
     assert "model.lags" in message
 
 
-def test_a_run_that_fails_midway_leaves_files_and_state_as_they_were(log, tmp_path):
+@pytest.mark.parametrize("midway", [False, True], ids=["before any reading", "midway"])
+def test_a_run_that_fails_leaves_files_and_state_as_they_were(log, tmp_path, monkeypatch, midway):
     options = [part for option in FILE_OPTIONS for part in (option, option[2:])]
     replay(log, *options, "--state", "state")
     (tmp_path / "alerts").unlink()
-    later = save_csv(tmp_path / "later.csv", pump()[400:])
-    (tmp_path / "broken.csv").write_bytes(b"time,note\n2024-05-02T12:00:00Z,none\n")
-    before = contents(tmp_path)
-    replay(later, "broken.csv", *options, "--state", "state", status=2)
+    later = save_csv(tmp_path / "later.csv", pump()[400:900])
+    bad_cell = [*pump()[900:999], pump()[999] | {"flow": "1,2,3"}]
+    no_numbers = [{"time": "2024-05-02T12:00:00Z", "note": "none"}]
+    broken = save_csv(tmp_path / "broken.csv", bad_cell if midway else no_numbers)
+    before, scored, process = contents(tmp_path), [], SystemMonitor.process
+    monkeypatch.setattr(sources, "BLOCK_CHARACTERS", 2000)
+    monkeypatch.setattr(gathering, "MOST_CELLS", 100)
+    monkeypatch.setattr(SystemMonitor, "process", lambda *a: scored.append(a) or process(*a))
+
+    replay(later, broken, *options, "--state", "state", status=2)
+    assert bool(scored) == midway
     assert contents(tmp_path) == before
 
 
