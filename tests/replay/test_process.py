@@ -20,7 +20,14 @@ def replay_of_an_open_pipe(folder):
     command = [COMMAND, "replay", "-", "--out", "out.csv", "--state", "state"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     remark = "a remark " * 100  # the reader waits for some megabytes
-    with subprocess.Popen(command, cwd=folder, text=True, **pipes) as process:
+    with subprocess.Popen(
+        command,
+        cwd=folder,
+        text=True,
+        # A shell makes its background jobs, and so perhaps pytest, ignore Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        **pipes,
+    ) as process:
         try:
             process.stdin.write("time,flow,remark\n")
             for second in count():
