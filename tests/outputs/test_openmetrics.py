@@ -1,18 +1,18 @@
 import json
 import shutil
 import subprocess
-import time
 from contextlib import contextmanager, suppress
 from urllib.parse import urlencode
-from urllib.request import urlopen
 
 import numpy as np
 import pytest
 from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
-from rkhm_stream.demo.broker import free_port
+from rkhm_stream.demo.broker import LocalServer, free_port
 from rkhm_stream.outputs import openmetrics
 from rkhm_stream.outputs.openmetrics import OpenMetricsFile
+from tests.brokers import wait_for
+from tests.kafka.site import DIRECT
 from tests.outputs.made_up import NOON, verdicts, written
 from tests.replay.logs import interleaved, pump, read_lines, replay, save_csv, save_lines
 
@@ -52,28 +52,26 @@ def test_a_log_without_times_is_refused(tmp_path):
 @contextmanager
 def prometheus_on(folder):
     """Yield a function that runs a query."""
-    address, config = f"127.0.0.1:{free_port()}", folder / "prometheus.yml"
+    port, config = free_port(), folder / "prometheus.yml"
     config.write_text("global: {}")
     flags = {
         "config.file": config,
-        "web.listen-address": address,
+        "web.listen-address": f"127.0.0.1:{port}",
         "storage.tsdb.path": folder / "blocks",
         "storage.tsdb.retention.time": "100y",
     }
+    command = ["prometheus", *(f"--{name}={value}" for name, value in flags.items())]
+
+    def get(path):
+        with suppress(OSError), DIRECT.open(f"http://{server.address}{path}") as answer:
+            return answer.read()
 
     def query(**parameters):
-        while server.poll() is None:
-            url = f"http://{address}/api/v1/query?{urlencode(parameters)}"
-            with suppress(OSError), urlopen(url) as answer:
-                return json.load(answer)["data"]["result"]
-            time.sleep(0.05)
-        raise AssertionError("Prometheus has stopped")
+        return json.loads(get(f"/api/v1/query?{urlencode(parameters)}"))["data"]["result"]
 
-    with subprocess.Popen(["prometheus", *(f"--{k}={v}" for k, v in flags.items())]) as server:
-        try:
-            yield query
-        finally:
-            server.kill()
+    with LocalServer(command, port, folder / "prometheus.log") as server:
+        wait_for(lambda: get("/-/ready"), "Prometheus to be ready")
+        yield query
 
 
 @pytest.mark.skipif(not shutil.which("promtool"), reason="Prometheus is not installed")
