@@ -148,7 +148,9 @@ def test_a_result_that_cannot_be_right_ends_with_status_2_and_writes_nothing(cau
     path = save(NONSENSE[cause])
     status, message = replay(path, "--out", str(out))
     assert (status, cause in message, out.exists()) == (2, True, False)
-    for way_out in re.findall(r"--set '([^']+)'", message):
+    ways_out = re.findall(r"--set '([^']+)'", message)
+    assert bool(ways_out) == cause.startswith(("have the time", "alternates"))
+    for way_out in ways_out:
         assert replay(path, "--set", way_out)[0] == 0
 
 

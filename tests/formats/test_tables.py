@@ -116,7 +116,7 @@ def test_a_much_later_date_or_another_file_decides_the_order(save, small_blocks)
 
 
 def test_an_unknown_spelling_asks_for_its_format(save):
-    path = save("time,a\n2024 day 134 08h,1\n2024 day 134 09h,2\n".replace("h,", "h00,"))
+    path = save("time,a\n2024 day 134 08h00,1\n2024 day 134 09h00,2\n")
     with pytest.raises(InputError, match=r"plant.csv:2: .*input.time_format"):
         read(path)
     assert read(path, time_format="%Y day %j %Hh%M")[0][0][1] == A

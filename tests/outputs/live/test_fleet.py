@@ -96,18 +96,18 @@ def test_a_system_last_heard_of_in_old_records_is_stale_historically():
     assert scrape(fleet, "rkhm_alert_historic", "system") == {"retired": 1, "pump": 0}
 
 
-def test_dear_matrices_wait_while_the_consumer_is_busy_and_catch_up_when_it_idles(monkeypatch):
+def test_costly_matrices_wait_while_the_consumer_is_busy_and_catch_up_when_it_idles(monkeypatch):
     clock, asked = [0.0], []
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
 
-    def dear_relations():
+    def costly_relations():
         clock[0] += DETAIL_BURST_SECONDS / 10
         asked.append(clock[0])
 
     fleet = Fleet()
     for number in range(100):
         verdicts = made_up.verdicts([[1, 2]], system=str(number))
-        fleet.record(monitor_after(verdicts, relations=dear_relations), verdicts)
+        fleet.record(monitor_after(verdicts, relations=costly_relations), verdicts)
     assert 10 <= len(asked) <= 11
     for _ in range(10):
         fleet.heartbeat(idle=True)
