@@ -9,7 +9,6 @@ import pytest
 
 from benchmarks.service_broker import tansu_broker
 from rkhm_stream.demo.broker import embedded_broker
-from tests.relay import PacedBroker
 
 
 class OwnCluster:
@@ -26,7 +25,7 @@ class OwnCluster:
 
 def noida(folder):
     """A broker with right offsets and compaction, whose data outlives `stop()` and `start()`."""
-    return _running(lambda folder: PacedBroker(embedded_broker(folder)), folder)
+    return _running(embedded_broker, folder)
 
 
 def tansu(folder):

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from kafka.protocol.sasl import SaslAuthenticateResponse, SaslHandshakeResponse
 
-from tests.relay import port_of, readdressed, receive, relaying, send
+from tests.kafka.relay import port_of, readdressed, receive, relaying, send
 
 PASSWORD = "correct-horse-7"
 SASL_HANDSHAKE, SASL_AUTHENTICATE, AUTHENTICATION_FAILED = 17, 36, 58

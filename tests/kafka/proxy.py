@@ -17,7 +17,7 @@ from kafka.protocol.consumer import FetchRequest, FetchResponse
 from kafka.protocol.metadata import FindCoordinatorResponse, MetadataResponse
 from kafka.protocol.producer import ProduceRequest, ProduceResponse
 
-from tests.relay import port_of, receive, relaying, send
+from tests.kafka.relay import port_of, receive, relaying, send
 
 HOST, NODES, NO_LEADER = "127.0.0.1", (1, 2, 3), -1
 PRODUCE, FETCH, METADATA, FIND_COORDINATOR, JOIN_GROUP, CREATE_TOPICS = 0, 1, 3, 10, 11, 19

@@ -11,6 +11,7 @@ from kafka.errors import KafkaConnectionError, KafkaTimeoutError
 from kafka.net.compat import KafkaNetClient
 from kafka.net.manager import KafkaConnectionManager
 from kafka.net.selector import NetworkSelector
+from kafka.protocol.consumer import FetchRequest
 from kafka.protocol.metadata import MetadataRequest
 
 from rkhm_stream.kafka.clients.cluster import PATIENCE_SECONDS, Cluster
@@ -19,6 +20,7 @@ Observer = Callable[[float, Any], None]
 """Gets the time at which a request was sent, and its response, on the client's own thread."""
 
 LEAST_DELAY_MS = 20
+EMPTY_FETCH_SECONDS = 0.03  # Kafka holds a fetch for far longer, until there are records
 
 
 class Network(KafkaNetClient):  # type: ignore[misc]
@@ -26,7 +28,7 @@ class Network(KafkaNetClient):  # type: ignore[misc]
         setup_ms = max(config["bootstrap_timeout_ms"], 1000 * PATIENCE_SECONDS)
         net = NetworkSelector(**config)
         manager = _Connections(net, socket_connection_setup_timeout_ms=setup_ms, **config)
-        manager.known, manager.observer = cluster, observer
+        manager.known, manager.observer, manager.next_fetch = cluster, observer, {}
         super().__init__(net, manager)
 
     def connection_delay(self, node_id: Any) -> float:
@@ -65,10 +67,16 @@ class Network(KafkaNetClient):  # type: ignore[misc]
 class _Connections(KafkaConnectionManager):  # type: ignore[misc]
     known: Cluster
     observer: Observer | None
+    next_fetch: dict[Any, float]  # by broker
 
     def send(self, request: Any, node_id: Any = None, request_timeout_ms: Any = None) -> Any:
+        now, fetches = time.monotonic(), isinstance(request, FetchRequest)
+        if fetches and (wait := self.next_fetch.pop(node_id, now) - now) > 0:
+            return self.call_soon(self._send_after, wait, request, node_id, request_timeout_ms)
         response = super().send(request, node_id, request_timeout_ms)
-        return response.add_callback(self.observer, time.monotonic()) if self.observer else response
+        if fetches:
+            response.add_callback(self._pause_if_empty, node_id, now)
+        return response.add_callback(self.observer, now) if self.observer else response
 
     def least_loaded_node(self) -> Any:
         """A silent broker has nothing in flight, so it would be the first choice."""
@@ -77,6 +85,15 @@ class _Connections(KafkaConnectionManager):  # type: ignore[misc]
             return node
         others = [b.node_id for b in self.cluster.brokers() if not self.known.is_down(b.node_id)]
         return random.choice(others or [node])
+
+    def _pause_if_empty(self, node_id: Any, asked: float, response: Any) -> None:
+        """Some brokers answer at once, and an idle consumer would then take a whole core."""
+        if not any(part.records for topic in response.responses for part in topic.partitions):
+            self.next_fetch[node_id] = asked + EMPTY_FETCH_SECONDS
+
+    async def _send_after(self, seconds: float, *arguments: Any) -> Any:
+        await self._net.sleep(seconds)
+        return await self.send(*arguments)
 
     async def _connect(self, node: Any, conn: Any, **options: Any) -> None:
         """A broker that hangs up after accepting would be dialled again with no pause."""
