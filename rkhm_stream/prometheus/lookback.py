@@ -56,22 +56,25 @@ def _repeats(values: Floats, counters: Flags, most: int) -> Flags:
     moved = read & (values != np.roll(values, 1, 0))
     moved[:1] = read[:1]
     fresh, silent = moved.any(1), np.count_nonzero(read, 1) == 0
-    stale = np.zeros(values.shape, bool)
     edges = np.flatnonzero(np.diff(~fresh & ~silent, prepend=False, append=False))
-    for first, end in edges.reshape(-1, 2).tolist():
-        count, last = end - first, first - 1
-        lively = last > 0 and fresh[last - 1]  # and no system that is often quiet
-        short = count <= most and lively and moved[last, counters].any()
-        if end == len(values):  # too soon to tell
-            repeated = short
-        elif silent[end]:  # the data ends; the server would have marked that sooner
-            repeated = count >= most - 1
-        else:  # as while the server restarts; a system at rest would have its gauges at 0
-            repeated = short and values[last, moved[last] & ~counters].any()
-        if repeated:
-            stale[max(first, end - most) : end] = True
-            # The last sample came early in its step, unless it lasted the whole lookback.
-            stale[last] = counters & (count < most)
+    first, end = edges[::2], edges[1::2]  # of each standstill
+    count, last = end - first, first - 1
+    lively = (last > 0) & fresh[last - 1]  # and no system that is often quiet
+    grew = ((values[last] > values[last - 1]) & counters).any(1)
+    short = (count <= most) & lively & grew
+    # A system at rest has its gauges at 0, or at no number.
+    busy = (moved[last] & ~counters & (values[last] != 0) & np.isfinite(values[last])).any(1)
+    repeated = np.select(
+        [end == len(values), np.append(silent, False)[end]],
+        # It is too soon to tell; or the data ends, which the server would have marked sooner.
+        [short, count >= most - 1],
+        short & busy,  # as while the server restarts
+    )
+    stale = np.zeros(values.shape, bool)
+    for start, stop in zip(np.maximum(first, end - most)[repeated], end[repeated], strict=True):
+        stale[start:stop] = True
+    # The last sample came early in its step, unless it lasted the whole lookback.
+    stale[last[repeated & (count < most)]] = counters
     return stale
 
 

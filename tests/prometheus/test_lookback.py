@@ -36,6 +36,7 @@ CASES = {
     "a system that is often quiet": ({"a.n": "1133557799", "a.x": "2211221122"}, {}),
     "a counter by its name": ({"a.x_total": "12345677"}, {"a.x_total": "123456  "}),
     "a service at rest": ({"a.n": "12333456", "a.x": "21000121"}, {}),
+    "a process that restarts and idles": ({"a.n": "12340000123", "a.x": "21217777212"}, {}),
     "counters that pause": ({"a.n": "12333456"}, {}),
     "a host that hangs for longer": ({"a.n": "123333333345", "a.x": "212222222212"}, {}),
     "a counter that has stopped": ({"a.n": "12333333333333333333"}, {}),
