@@ -50,7 +50,10 @@ class Refresh:
         alerts = self._resolve_all_but(model.variables)
         if evaluation is not None:
             if self.learns:
+                levels = model.seasonal.changes.offset
                 model.learn(evaluation, len(block) * self.step)
+                if model.seasonal.changes.offset is not levels:  # a rollback has moved them
+                    state.intake.timeline.interrupt()
             model.state = evaluation.after
             seen = evaluation.rows.with_values(
                 evaluation.rows.values + 0 * evaluation.inputs.values
@@ -134,12 +137,14 @@ class Refresh:
 
     def _accept(self, incidents: list[Incident], others: Flags) -> list[Alert]:
         state, model = self.state, self.state.model
+        errors = zip(model.variables, model.averages.errors.tolist(), strict=True)
+        off = {name for name, error in errors if error > acceptance.ORDINARY**2}
         if incidents or others.any():
             named = [name for one in incidents for name in one.variables]
             recent = self._recent_under(incidents)
             acceptance.accept(model, others | among(model.variables, named), recent, self.learns)
             state.intake.timeline.interrupt()  # the last reading was measured from the old levels
-        return [state.anomalies.accept(one, self.now) for one in incidents]
+        return [state.anomalies.accept(one, self.now, off) for one in incidents]
 
     def _warm_up(self) -> int:
         return min(WARM_UP, max(SLOW_WARM_UP, int(SLOW_WARM_UP_SECONDS / self.step)))

@@ -143,6 +143,31 @@ def test_a_lasting_change_that_wanders_back_over_a_day_is_no_rollback_and_no_ale
     assert not watch(values).fired(3700)
 
 
+@pytest.mark.parametrize("dip", range(2900, 3140, 60))
+def test_a_dip_to_half_way_does_not_make_a_later_rollback_alert(dip):
+    values = plant(4300)
+    values[2000:3800, 3] += 20
+    values[dip : dip + 60, 3] -= 10
+    assert not watch(values).alert[3800:].any()
+
+
+@pytest.mark.parametrize("start", range(3600, 3840, 30))
+def test_all_is_calm_soon_after_a_rolling_rollback(start):
+    values = plant(4300)
+    values[2000:, 3] += np.interp(np.arange(2000, 4300), [start, start + 30], [20, 0])
+    assert not watch(values).alert[start + 45 :].any()
+
+
+def test_a_fault_that_ends_just_before_its_hold_does_is_not_called_lasting():
+    def summaries(length):
+        values = plant(2600)
+        values[2000 : 2000 + length, 3] += 20
+        return " ".join(alert.summary for alert in watch(values).alerts)
+
+    assert "had not recovered" in summaries(600)
+    assert "had not recovered" not in summaries(235)
+
+
 def test_a_spike_towards_the_old_level_is_no_rollback():
     values = plant(6000)
     values[3000:, 3] += 25

@@ -96,9 +96,11 @@ class Anomalies:
         self.last_culprit, self.last_calm = incident.firing.variables[0].name, incident.calm
         return replace(incident.worst, ended=max(time, incident.worst.started))
 
-    def accept(self, incident: Incident, time: int) -> Alert:
-        """Resolve it, and say why, or people would take that for a recovery."""
+    def accept(self, incident: Incident, time: int, still_off: set[str]) -> Alert:
+        """Resolve it. If it is still off, say so, or people would take that for a recovery."""
         alert = self.resolve(incident, time)
+        if incident.calm or still_off.isdisjoint(incident.variables):
+            return alert
         return replace(alert, summary=f"{alert.summary}; {ACCEPTED}")
 
     def resolve_all_but(self, variables: Collection[str], time: int) -> list[Alert]:

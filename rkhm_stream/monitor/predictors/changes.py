@@ -8,12 +8,13 @@ import numpy as np
 
 from rkhm_stream.monitor.clock import WEEK
 from rkhm_stream.monitor.columns import Indices, nan_to_zero, select
+from rkhm_stream.monitor.predictors.rhythm import RhythmFit
 from rkhm_stream.monitor.rows import Rows
 from rkhm_stream.readings import Flags, Floats
 
 LARGE = 7.0  # deviations; in one reading, noise could pass for the rollback of a smaller change
 CONFIRMING = 16  # readings that show the rollback of a smaller one
-BETWEEN = 0.25  # of the readings; noise puts under a fifth of this between the two levels
+WANDERED = 0.2  # of the way back; readings that go further would flip between the two levels
 COMES_AND_GOES = 4 * WEEK  # long enough to learn a weekend in
 
 
@@ -23,6 +24,7 @@ class Changes:
 
     The arrays are (m,). `latest` is part of `offset`, and `projection` measures how much of it a
     reading has undone. A variable that was `undone` lately has two levels, which must be learned.
+    While the change `is_large` and the readings keep to it, a single one can show its rollback.
     """
 
     offset: Floats = field(default_factory=lambda: np.zeros(0))
@@ -50,19 +52,21 @@ class Changes:
         size = float(self.latest @ pull)
         self.projection, self.is_large = pull / max(size, 1e-300), size > LARGE**2
 
-    def settle(self, block: Rows, usual: Floats) -> None:
+    def settle(self, block: Rows, usual: Floats, fit: RhythmFit) -> None:
         """Make a rollback final, if it fills a block's end: a spike may look like one."""
         if not self.projection.any():
             return
         share = self._undone_share(block.values, usual)[-3 * CONFIRMING :]
-        back, between = np.abs(share - 1) < 0.5, np.abs(share - 0.5) < 0.25
-        # A rollback is a step. Values that wander back would flip between the two levels.
-        if self.is_large and between.sum() > BETWEEN * max(len(share), CONFIRMING):
-            self._forget_latest()
-        elif back[-1] and back.sum() > 0.75 * max(len(back), 0 if self.is_large else CONFIRMING):
+        back, middle = np.abs(share - 1) < 0.5, float(np.median(share))
+        enough = 0.75 * max(len(back), 0 if self.is_large else CONFIRMING)
+        if not back[-1]:
+            weights = self.projection * fit.spread[0]
+            clear = self.is_large or weights @ fit.correlation @ weights < 1 / LARGE**2
+            self.is_large = bool(clear and middle < WANDERED)
+        elif back.sum() > enough and middle > 1 - WANDERED:
             self.undone[self.latest != 0] = block.clock[-1]
-            self.offset = self.offset - self.latest
-            self._forget_latest()
+            self.offset, self.is_large = self.offset - self.latest, False
+            self.latest, self.projection = np.zeros((2, len(self.offset)))
 
     def select(self, columns: Indices) -> None:
         self.offset, self.latest = select(self.offset, columns), select(self.latest, columns)
@@ -72,7 +76,3 @@ class Changes:
     def _undone_share(self, values: Floats, usual: Floats) -> Floats:
         """Return 0 for each reading at the new level, and 1 for each at the old one."""
         return nan_to_zero(usual + self.offset - values) @ self.projection
-
-    def _forget_latest(self) -> None:
-        self.latest, self.projection = np.zeros((2, len(self.offset)))
-        self.is_large = False

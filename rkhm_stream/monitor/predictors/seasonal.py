@@ -36,8 +36,8 @@ class Seasonal(Predictor):
         return Prediction(_measured(inputs, shift, usual, spread), state)
 
     def learn(self, inputs: Inputs, prediction: Prediction, lesson: Lesson) -> None:
+        self.changes.settle(inputs.rows, prediction.inputs.usual, self.rhythm.fit)
         self.rhythm.learn(inputs.clock, lesson.values, lesson)
-        self.changes.settle(inputs.rows, prediction.inputs.usual)
 
     def seed(self, inputs: Inputs, new: Flags, lesson: Lesson) -> None:
         self.rhythm.learn(inputs.clock, inputs.values, lesson, new)
