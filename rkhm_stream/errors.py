@@ -1,7 +1,6 @@
-"""The error that ends a command with status 2."""
+"""The error that ends a command with status 2, and a hint for its message."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 
 
 class InputError(ValueError):
@@ -14,4 +13,6 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     >>> did_you_mean("flwo", ["flow", "speed"]), did_you_mean("x", ["flow"])
     (' Did you mean "flow"?', '')
     """
+    from difflib import get_close_matches  # every command imports this module, even for --help
+
     return "".join(f' Did you mean "{near}"?' for near in get_close_matches(name, known, 1))

@@ -46,7 +46,7 @@ class Transfer:
 
     def long_run_metric(self) -> Matrix:
         """Return that of K_T, damped if its powers grow, as they may from few transitions."""
-        operator = self.transitions.operator(RIDGE)
+        operator = self.transitions.operator(RIDGE)  # not cached: it is needed once for a block
         while (metric := dynamics.long_run_metric(operator)).trace() > GROWING * len(operator):
             operator = 0.9 * operator
         return metric

@@ -136,14 +136,15 @@ class Refresh:
         return alerts
 
     def _accept(self, incidents: list[Incident], others: Flags) -> list[Alert]:
+        if not (incidents or others.any()):
+            return []
         state, model = self.state, self.state.model
         errors = zip(model.variables, model.averages.errors.tolist(), strict=True)
         off = {name for name, error in errors if error > acceptance.ORDINARY**2}
-        if incidents or others.any():
-            named = [name for one in incidents for name in one.variables]
-            recent = self._recent_under(incidents)
-            acceptance.accept(model, others | among(model.variables, named), recent, self.learns)
-            state.intake.timeline.interrupt()  # the last reading was measured from the old levels
+        named = [name for one in incidents for name in one.variables]
+        recent = self._recent_under(incidents)
+        acceptance.accept(model, others | among(model.variables, named), recent, self.learns)
+        state.intake.timeline.interrupt()  # the last reading was measured from the old levels
         return [state.anomalies.accept(one, self.now, off) for one in incidents]
 
     def _warm_up(self) -> int:

@@ -25,7 +25,7 @@ def without_repeats(pages: Iterable[Page]) -> Iterator[Page]:
     done = 0  # of the held steps; they are kept to judge the later ones by
     for page in pages:
         times, _ = page = _joined(held, page)
-        reach = LOOKBACK // times.step + 3
+        reach = LOOKBACK // times.step + 3  # a standstill, the two steps before and the one after
         end = max(len(times) - reach, done)
         yield _part(_cleaned(page), slice(done, end))
         start = max(end - reach, 0)

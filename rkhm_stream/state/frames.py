@@ -24,6 +24,7 @@ HEAD = struct.Struct("<4sHQI")
 TEXT_LENGTH = struct.Struct("<Q")
 NUMERIC_KINDS = "biuf"  # any other array could hold objects
 MAX_BODY_BYTES = 1 << 32  # far above any monitor; a damaged length must not exhaust memory
+# Any, as isal's stubs declare its error an instance.
 UNDECODABLE: Any = zlib.error, struct.error, ValueError, LookupError, TypeError
 
 

@@ -37,7 +37,7 @@ class Changes:
         """Return what to take off the (n, m) values. A repair or a rollback is then no anomaly."""
         if not self.is_large:
             return self.offset[None]
-        back = np.abs(self._undone_share(values, usual) - 1) < 0.5
+        back = _rolled_back(self._undone_share(values, usual))
         return self.offset - np.outer(self.latest, back).T
 
     def movable(self, now: float) -> Flags:
@@ -57,7 +57,7 @@ class Changes:
         if not self.projection.any():
             return
         share = self._undone_share(block.values, usual)[-3 * CONFIRMING :]
-        back, middle = np.abs(share - 1) < 0.5, float(np.median(share))
+        back, middle = _rolled_back(share), float(np.median(share))
         enough = 0.75 * max(len(back), 0 if self.is_large else CONFIRMING)
         if not back[-1]:
             weights = self.projection * fit.spread[0]
@@ -76,3 +76,7 @@ class Changes:
     def _undone_share(self, values: Floats, usual: Floats) -> Floats:
         """Return 0 for each reading at the new level, and 1 for each at the old one."""
         return nan_to_zero(usual + self.offset - values) @ self.projection
+
+
+def _rolled_back(undone_share: Floats) -> Flags:
+    return np.abs(undone_share - 1) < 0.5
