@@ -61,7 +61,13 @@ class Network(KafkaNetClient):  # type: ignore[misc]
                 break
             time.sleep(0.01)
         late = KafkaTimeoutError(f"no answer in {PATIENCE_SECONDS:g} s")
-        return {node: each.exception if each.is_done else late for node, each in answers.items()}
+        # Closing the client ends a question with GeneratorExit, which no caller would catch.
+        return {
+            node: each.exception
+            if each.succeeded() or isinstance(each.exception, Exception)
+            else late
+            for node, each in answers.items()
+        }
 
 
 class _Connections(KafkaConnectionManager):  # type: ignore[misc]
